@@ -1,0 +1,152 @@
+"""A finite Anderson-Newns Hamiltonian along one coordinate: what dynamics runs on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import PPoly
+
+from newns.errors import InputError
+from newns.landscape.interpolation import inside, spline
+
+RealArray = NDArray[np.float64]
+
+
+class SplineTables(NamedTuple):
+    """Plain C-ordered arrays from which a compiled loop evaluates a `FiniteLandscape`.
+
+    For knots[i] ≤ R ≤ knots[i + 1] and t = R − knots[i], a quantity with the table c is
+    ((c[i, 0]·t + c[i, 1])·t + c[i, 2])·t + c[i, 3]. The knots need not be evenly spaced.
+    """
+
+    knots: RealArray  # (points,)
+    bare_potential: RealArray  # (points − 1, 4)
+    adsorbate_block: RealArray  # (points − 1, 4, spin, n, n)
+    couplings: RealArray  # (points − 1, 4, spin, n, bath)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FiniteLandscape:
+    """H(R) = [[h(R), V(R)], [V(R)ᵀ, diag(ε)]] for each spin, and the bare potential V_N(R).
+
+    The basis is real, orthonormal and diabatic, with the n adsorbate orbitals first. Energies
+    are in eV from the Fermi level. A state with the occupations f has the energy
+
+        E(R) = V_N(R) + degeneracy · Σ_spin Σ_i f_i λ_i(R) − reference_energy,
+
+    where λ are the eigenvalues of H(R). The ground state fills the lowest `electrons[spin]`.
+
+    The `*_at` methods take positions of any shape, which leads the result's shape, and the order
+    of the derivative. They refuse a position outside the range of `coordinates`.
+    """
+
+    coordinates: RealArray  # (points,), increasing, Å
+    mass: float  # amu
+    bath_energies: RealArray  # (bath,), increasing, the same for every R and both spins
+    adsorbate_block: RealArray  # (points, spin, n, n)
+    couplings: RealArray  # (points, spin, n, bath)
+    bare_potential: RealArray  # (points,)
+    electrons: tuple[int, ...]  # in each spin's H, the same for every R
+    degeneracy: int = 2  # electrons in a filled level: 2 if restricted, 1 if polarised or spinless
+    corners: tuple[int, ...] = ()  # points at which the path turns, so that slopes jump
+    labels: tuple[str, ...] = ()  # of the adsorbate orbitals
+    settings: Mapping[str, Any] = field(default_factory=dict)  # how it was made, JSON-ready
+    errors: Mapping[str, float] = field(default_factory=dict)  # measured against the continuum
+
+    def __post_init__(self) -> None:
+        points, spins, orbitals, bath = self.couplings.shape
+        shapes = (self.coordinates.shape, self.bare_potential.shape, self.adsorbate_block.shape)
+        if shapes != ((points,), (points,), (points, spins, orbitals, orbitals)) or (
+            self.bath_energies.shape != (bath,) or len(self.electrons) != spins
+        ):
+            raise InputError(
+                f"The couplings have {points} points, {spins} spins, {orbitals} orbitals and "
+                f"{bath} bath states, but the other arrays do not. Give them matching shapes."
+            )
+        if points < 2 or not np.all(np.diff(self.coordinates) > 0):
+            raise InputError("A finite landscape needs two or more increasing coordinates.")
+
+    @property
+    def spins(self) -> int:
+        """The number of separate one-electron Hamiltonians, 1 or 2."""
+        return int(self.couplings.shape[1])
+
+    @property
+    def orbital_count(self) -> int:
+        """The number n of adsorbate orbitals."""
+        return int(self.couplings.shape[2])
+
+    @property
+    def bath_size(self) -> int:
+        """The number of bath states."""
+        return len(self.bath_energies)
+
+    @property
+    def reference_energy(self) -> float:
+        """The energy of the uncoupled bath, filled to the Fermi level."""
+        return float(self.degeneracy * self.spins * np.minimum(self.bath_energies, 0).sum())
+
+    def bare_potential_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return V_N, of shape (...)."""
+        return self._evaluate("bare_potential", positions, derivative)
+
+    def adsorbate_block_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return h, of shape (..., spin, n, n)."""
+        return self._evaluate("adsorbate_block", positions, derivative)
+
+    def couplings_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return V, of shape (..., spin, n, bath)."""
+        return self._evaluate("couplings", positions, derivative)
+
+    def hamiltonian_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return the dense H, of shape (..., spin, n + bath, n + bath)."""
+        return bordered(
+            self.adsorbate_block_at(positions, derivative),
+            self.couplings_at(positions, derivative),
+            np.zeros(self.bath_size) if derivative else self.bath_energies,
+        )
+
+    def ground_state_energy_at(self, positions: ArrayLike) -> RealArray:
+        """Return the Born-Oppenheimer energy at T = 0, of shape (...)."""
+        wanted = np.asarray(positions, dtype=float)
+        filled = np.arange(self.orbital_count + self.bath_size) < np.c_[list(self.electrons)]
+        # One position at a time, so that memory does not hold every dense H.
+        sums = [np.linalg.eigvalsh(self.hamiltonian_at(r))[filled].sum() for r in wanted.flat]
+        electronic = self.degeneracy * np.reshape(sums, wanted.shape) - self.reference_energy
+        return np.asarray(self.bare_potential_at(wanted) + electronic)
+
+    def spline_tables(self) -> SplineTables:
+        """Return the splines' coefficients, for a compiled loop."""
+        tables = (np.ascontiguousarray(s.c.swapaxes(0, 1)) for s in self._splines.values())
+        return SplineTables(np.ascontiguousarray(self.coordinates, dtype=float), *tables)
+
+    @cached_property
+    def _splines(self) -> dict[str, PPoly]:
+        return {
+            name: spline(self.coordinates, getattr(self, name), self.corners)
+            for name in SplineTables._fields[1:]
+        }
+
+    def _evaluate(self, name: str, positions: ArrayLike, derivative: int) -> RealArray:
+        return np.asarray(self._splines[name](inside(self.coordinates, positions), derivative))
+
+    def __repr__(self) -> str:
+        return (
+            f"FiniteLandscape({self.coordinates[0]:g} to {self.coordinates[-1]:g} Å, "
+            f"spins={self.spins}, orbitals={self.orbital_count}, bath={self.bath_size})"
+        )
+
+
+def bordered(block: RealArray, couplings: RealArray, bath_energies: RealArray) -> RealArray:
+    """Return [[block, couplings], [couplingsᵀ, diag(bath_energies)]], over any leading axes."""
+    *leading, orbitals, bath = couplings.shape
+    whole = np.zeros((*leading, orbitals + bath, orbitals + bath))
+    whole[..., :orbitals, :orbitals] = block
+    whole[..., :orbitals, orbitals:] = couplings
+    whole[..., orbitals:, :orbitals] = couplings.swapaxes(-1, -2)
+    diagonal = np.arange(orbitals, orbitals + bath)
+    whole[..., diagonal, diagonal] = bath_energies
+    return whole
