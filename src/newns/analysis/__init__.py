@@ -1,0 +1,1 @@
+"""Assumptions, decompositions and convergence."""

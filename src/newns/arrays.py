@@ -1,0 +1,35 @@
+"""Array types, and the Hermitian algebra of stacks of matrices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+RealArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+IntArray = NDArray[np.int64]
+Array = NDArray[Any]  # real where time reversal allows, else complex
+
+
+def adjoint(matrices: Array) -> Array:
+    """Return A† for each matrix of a stack."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrices: Array) -> Array:
+    """Return (A + A†)/2."""
+    result: Array = (matrices + adjoint(matrices)) / 2
+    return result
+
+
+def antihermitian_part(matrices: Array) -> Array:
+    """Return the Hermitian matrix (A − A†)/2i."""
+    result: Array = (matrices - adjoint(matrices)) * -0.5j
+    return result
+
+
+def generalized_eigh(matrices: Array, metrics: Array) -> tuple[RealArray, Array]:
+    """Solve A c = e B c with c†Bc = 1 for stacks of small matrices, which SciPy would loop over."""
+    inverse = np.linalg.inv(np.linalg.cholesky(metrics))
+    values, vectors = np.linalg.eigh(inverse @ matrices @ adjoint(inverse))
+    return values, adjoint(inverse) @ vectors

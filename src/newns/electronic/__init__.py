@@ -1,0 +1,1 @@
+"""What a DFT run gives: orbitals, H(R), S(R) and their symmetry."""

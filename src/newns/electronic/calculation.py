@@ -1,0 +1,164 @@
+"""What one DFT run gave."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from numpy.typing import ArrayLike
+from scipy.linalg import eigh
+
+from newns.arrays import ComplexArray, IntArray, RealArray
+from newns.electronic.lattice import LatticeMatrix
+from newns.electronic.orbitals import Orbitals, whole_numbers
+from newns.errors import InputError, naming, require_finite, require_positive
+from newns.files import PathLike
+
+Mesh = tuple[int, int, int]
+
+
+def indefinite_overlap(k: ArrayLike) -> InputError:
+    """Return the error for an S(k) that has no Cholesky factor."""
+    return InputError(
+        f"the overlap matrix is not positive definite at k = {np.round(k, 4).tolist()}. "
+        "Write the matrices with a lower threshold and all their cells, or use a less diffuse basis."
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calculation:
+    """A structure with its Kohn–Sham matrices H(R) and S(R). Get one from `newns.read`.
+
+    Attributes:
+        atoms: the structure, in Å.
+        orbitals: integer arrays `atom`, `l` and `m`, of shape (n,).
+        hamiltonian: one matrix for each spin, in eV, not shifted by the Fermi level.
+        overlap: the overlap of the basis.
+        fermi_energy: in eV.
+        total_energy: in eV, extrapolated to zero smearing, if known.
+        kmesh: the run's own mesh, if known.
+        electrons: the valence electrons in the cell, if known.
+        origin: where it came from; "path" and "program" are the usual keys.
+        notes: what the reader had to assume.
+    """
+
+    atoms: Atoms
+    orbitals: Orbitals
+    hamiltonian: tuple[LatticeMatrix, ...]
+    overlap: LatticeMatrix
+    fermi_energy: float
+    total_energy: float | None = None
+    kmesh: Mesh | None = None
+    electrons: float | None = None
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        with naming(self.path):
+            self._check_shapes()
+            self._check_numbers()
+
+    def _check_shapes(self) -> None:
+        if self.spins not in (1, 2):
+            raise InputError(
+                f"the Hamiltonian has {self.spins} spin components. Spin–orbit and non-collinear "
+                "runs are not supported: use a restricted or a collinear one."
+            )
+        sizes = [matrix.size for matrix in (*self.hamiltonian, self.overlap)]
+        if set(sizes) != {self.size}:
+            raise InputError(
+                f"{self.size} orbitals are listed, but H has {sizes[0]} and S has {sizes[-1]}. "
+                "Take all of them from one run."
+            )
+        if not 0 <= self.orbitals.atom.min() <= self.orbitals.atom.max() < len(self.atoms):
+            raise InputError(
+                f"an orbital is on none of the {len(self.atoms)} atoms. Count the atoms from 0."
+            )
+
+    def _check_numbers(self) -> None:
+        if not (np.isfinite(self.atoms.positions).all() and np.isfinite(self.atoms.cell[:]).all()):
+            raise InputError("the positions or the cell hold NaN or infinity. Repeat the run.")
+        vectors = self.atoms.cell[:][self.atoms.cell[:].any(axis=1)]
+        if len(vectors) and np.linalg.matrix_rank(vectors) < len(vectors):
+            raise InputError("the cell's vectors are not independent. Give them as rows, in Å.")
+        for name, check in (
+            ("fermi_energy", require_finite),
+            ("total_energy", require_finite),
+            ("electrons", require_positive),
+        ):
+            if name == "fermi_energy" or getattr(self, name) is not None:
+                object.__setattr__(self, name, check(name, getattr(self, name)))
+        if self.kmesh is not None:
+            mesh = whole_numbers("kmesh", self.kmesh)
+            if mesh.shape != (3,) or mesh.min() < 1:
+                raise InputError(f"kmesh is {mesh.tolist()}. Give three numbers of at least 1.")
+            object.__setattr__(self, "kmesh", tuple(mesh.tolist()))
+
+    def __repr__(self) -> str:
+        spin = "polarised" if self.spins == 2 else "restricted"
+        return f"<Calculation {self.atoms.get_chemical_formula()}, {self.size} orbitals, {spin}>"
+
+    @property
+    def path(self) -> str | None:
+        """The file or folder that it was read from."""
+        return self.origin.get("path")
+
+    @property
+    def size(self) -> int:
+        """The number of orbitals in the cell."""
+        return len(self.orbitals)
+
+    @property
+    def spins(self) -> int:
+        """1 for a restricted run, 2 for a polarised one."""
+        return len(self.hamiltonian)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether H(R) and S(R) are real, so that k and −k are equivalent."""
+        return all(matrix.is_real for matrix in (*self.hamiltonian, self.overlap))
+
+    def overlap_at(self, k: ArrayLike) -> ComplexArray:
+        """Return S(k) = Σ_R exp(2πi k·R) S(R), of shape (n, n), for a fractional k."""
+        return self.overlap.at(_kpoints(k))
+
+    def matrices_at(self, k: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
+        """Return H(k) − E_F S(k) in eV, (…, spin, n, n), and S(k), (…, n, n), for k (…, 3)."""
+        overlap = self.overlap_at(k)
+        hamiltonian = np.stack([matrix.at(k) for matrix in self.hamiltonian], axis=-3)
+        hamiltonian -= self.fermi_energy * overlap[..., None, :, :]
+        return hamiltonian, overlap
+
+    def eigenvalues(self, k: ArrayLike) -> RealArray:
+        """Solve H(k)C = S(k)C·e at a fractional k. Returns e − E_F in eV, of shape (spin, n)."""
+        hamiltonian, overlap = self.matrices_at(k)
+        try:
+            return np.array([eigh(h, overlap, eigvals_only=True) for h in hamiltonian])
+        except np.linalg.LinAlgError:
+            with naming(self.path):
+                raise indefinite_overlap(k) from None
+
+    def moved(self, shifts: IntArray) -> "Calculation":
+        """Return the same crystal, with each atom replaced by its image shifts[atom] cells away."""
+        if not np.any(shifts):
+            return self
+        atoms = self.atoms.copy()
+        atoms.positions += shifts @ atoms.cell[:]
+        of_orbitals = shifts[self.orbitals.atom]
+        hamiltonian = tuple(matrix.moved(of_orbitals) for matrix in self.hamiltonian)
+        overlap = self.overlap.moved(of_orbitals)
+        return replace(self, atoms=atoms, hamiltonian=hamiltonian, overlap=overlap)
+
+    def save(self, path: PathLike) -> None:
+        """Write the `.npz` archive, which `newns.read` opens."""
+        from newns.electronic.archive import write_archive
+
+        write_archive(self, path)
+
+
+def _kpoints(k: ArrayLike) -> RealArray:
+    points = np.asarray(k, dtype=float)
+    if points.shape[-1:] != (3,) or not np.isfinite(points).all():
+        raise InputError(f"k is {points.tolist()}. Give three fractional coordinates.")
+    return points

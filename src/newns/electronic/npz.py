@@ -1,0 +1,90 @@
+"""Reading and writing `.npz` files one matrix at a time, so that no large array is held whole."""
+
+import math
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from newns.arrays import Array
+from newns.errors import InputError
+
+MAX_STREAMED_BYTES = 32 * 2**30
+MAX_WHOLE_BYTES = 4 * 2**30
+
+
+class NpzReader:
+    """The arrays of an open `.npz` file. Sizes are checked before anything is allocated."""
+
+    def __init__(self, file: zipfile.ZipFile) -> None:
+        self._file = file
+
+    def __contains__(self, key: str) -> bool:
+        return f"{key}.npy" in self._file.namelist()
+
+    def shape(self, key: str) -> tuple[int, ...]:
+        """Return an array's shape without reading it."""
+        with self._open(key) as member:
+            return self._header(key, member, MAX_STREAMED_BYTES)[0]
+
+    def array(self, key: str) -> Array:
+        """Return a whole array."""
+        with self._open(key) as member:
+            shape, fortran, dtype = self._header(key, member, MAX_WHOLE_BYTES)
+            return np.frombuffer(member.read(), dtype).reshape(shape, order="F" if fortran else "C")
+
+    def matrices(self, key: str) -> Iterator[Array]:
+        """Yield the matrices in the last two axes of an array."""
+        with self._open(key) as member:
+            shape, fortran, dtype = self._header(key, member, MAX_STREAMED_BYTES)
+            if fortran:
+                yield from self.array(key).reshape(-1, *shape[-2:])
+                return
+            for _ in range(math.prod(shape[:-2])):
+                raw = member.read(math.prod(shape[-2:]) * dtype.itemsize)
+                yield np.frombuffer(raw, dtype).reshape(shape[-2:])
+
+    def _open(self, key: str) -> IO[bytes]:
+        if key not in self:
+            raise InputError(
+                f"it has no array '{key}', so it is not a whole newns archive. "
+                "Add the array, or make the archive with `newns convert`."
+            )
+        return self._file.open(f"{key}.npy")
+
+    def _header(
+        self, key: str, member: IO[bytes], limit: int
+    ) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+        old = npy.read_magic(member) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+            member
+        )
+        if dtype.hasobject:
+            raise InputError(f"'{key}' is a pickle, which is never opened. Save a plain array.")
+        size = math.prod(shape) * dtype.itemsize
+        if size > limit:
+            raise InputError(
+                f"'{key}' holds {size / 2**30:,.0f} GB; the limit is {limit // 2**30} GB. "
+                "Use fewer cells or orbitals."
+            )
+        if size != self._file.getinfo(f"{key}.npy").file_size - member.tell():
+            raise InputError(f"'{key}' is cut off or damaged. Copy or make the file again.")
+        return shape, fortran, dtype
+
+
+def write_array(file: zipfile.ZipFile, key: str, value: Any) -> None:
+    """Add a whole array."""
+    with file.open(f"{key}.npy", "w", force_zip64=True) as member:
+        npy.write_array(member, np.asarray(value), allow_pickle=False)
+
+
+def write_matrices(
+    file: zipfile.ZipFile, key: str, shape: tuple[int, ...], matrices: Iterable[Array]
+) -> None:
+    """Add a real array from the matrices in its last two axes."""
+    with file.open(f"{key}.npy", "w", force_zip64=True) as member:
+        npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
+        for matrix in matrices:
+            member.write(matrix.astype("<f8", copy=False).tobytes())

@@ -1,0 +1,56 @@
+"""The one error and the one warning that users see."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the cause and the remedy."""
+
+
+class NewnsWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Tell the user of a doubt, pointing at the caller of the function that has it."""
+    warnings.warn(message, NewnsWarning, stacklevel=3)
+
+
+@contextmanager
+def naming(path: str | Path | None) -> Iterator[None]:
+    """Put a file's name before any InputError that does not have it yet."""
+    try:
+        yield
+    except InputError as error:
+        if path is None or str(path) in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from None
+
+
+def require_finite(name: str, value: float) -> float:
+    """Return the value as a float, unless it is not a finite number."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {value!r}. Give a finite number.")
+    return number
+
+
+def require_positive(name: str, value: float) -> float:
+    """Return the value as a float, unless it is not finite and above zero."""
+    if require_finite(name, value) <= 0:
+        raise InputError(f"{name} is {value}. Give a number above zero.")
+    return float(value)
+
+
+def require_non_negative(name: str, value: float) -> float:
+    """Return the value as a float, unless it is not finite and at least zero."""
+    if require_finite(name, value) < 0:
+        raise InputError(f"{name} is {value}. Give zero or a number above it.")
+    return float(value)

@@ -1,0 +1,1 @@
+"""Readers for DFT programs, tables and exports."""

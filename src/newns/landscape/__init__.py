@@ -1,0 +1,1 @@
+"""Models along a nuclear coordinate."""

@@ -1,0 +1,1 @@
+"""From a calculation, a table or matrices to a model."""

@@ -1,0 +1,1 @@
+"""The Anderson–Newns model and its self-energies."""

@@ -1,0 +1,1 @@
+"""Energies, electron dynamics and friction."""

@@ -1,0 +1,1 @@
+"""DFT runs along a coordinate."""

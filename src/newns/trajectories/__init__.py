@@ -1,0 +1,1 @@
+"""Nuclear dynamics on a landscape."""

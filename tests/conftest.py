@@ -1,0 +1,69 @@
+"""Fixtures for real data and outside programs: absent ones skip, except in CI, where they fail."""
+
+import functools
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import newns
+from newns.cli import app
+from newns.electronic.archive import read_archive
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=20,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def _absent(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def absent():
+    """absent(reason) skips the test, or fails it in CI."""
+    return _absent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference data beside the checkout."""
+    if not (SHARED / "data" / "cu111").is_dir():
+        _absent("the reference data in ../shared is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def program():
+    """program("cp2k.psmp") is that program's path."""
+    return lambda name: shutil.which(name) or _absent(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def slab(shared):
+    """slab("H_eq") is that calculation, read once."""
+    return functools.cache(lambda name: read_archive(shared / "data" / "cu111" / f"{name}.npz"))
+
+
+@pytest.fixture(scope="session")
+def slab_model(slab):
+    """slab_model("H_eq", lateral=False) is that model, built once."""
+    return functools.cache(lambda name, **options: newns.build(slab(name), **options))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """cli("show", path) runs the command in a scratch folder: .exit_code, .stdout, .stderr."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
