@@ -1,0 +1,195 @@
+"""Where work runs: Dask workers on this machine, on a running scheduler, or in batch jobs."""
+
+import logging
+import os
+import re
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from newns.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+KINDS = ("local", "scheduler", "slurm", "pbs")
+MAX_WORKERS = 1024
+_SUBMIT_PROGRAMS = {"slurm": "sbatch", "pbs": "qsub"}
+_WORD = (r"\w[\w.,@:/+-]*", "a name of letters, digits and . , @ : / + -")
+# These go into job scripts, so nothing that a shell would interpret may pass.
+_FORMS = {
+    "queue": _WORD,
+    "account": _WORD,
+    "interface": _WORD,
+    "walltime": (r"(\d+-)?\d+:\d\d:\d\d", "hours:minutes:seconds, such as 04:00:00"),
+    "memory": (r"(?i)[1-9]\d*(\.\d+)? ?[MGT]i?B", "a size such as 8GB"),
+    "address": (r"((tcp|tls)://)?[\w.\[\]:-]+:\d+", "an address such as tcp://node1:8786"),
+}
+_DASK_SETTINGS = {
+    # A DFT program holds Python's lock or the memory for minutes; that is no fault of a worker.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.admin.tick.limit": "1d",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 100,
+}
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The settings of a set of workers, each of which runs one task at a time.
+
+    Attributes:
+        kind: "local", "scheduler" (one that runs already, at `address`), "slurm" or "pbs".
+        workers: processes, or batch jobs. By default, as many as the local cores hold.
+        threads: OpenMP threads of each process of a task.
+        ranks: MPI processes that a task starts; only used to set cores aside.
+        queue, account, walltime, memory: what each batch job asks for.
+        interface: the network interface through which batch jobs reach this process.
+        directives: more options for sbatch or qsub, such as "--constraint=avx2".
+        setup: shell lines that each batch job runs first, such as "module load cp2k".
+    """
+
+    kind: str = "local"
+    workers: int | None = None
+    threads: int = 1
+    ranks: int = 1
+    address: str | None = None
+    queue: str | None = None
+    account: str | None = None
+    walltime: str = "24:00:00"
+    memory: str = "8GB"
+    interface: str | None = None
+    directives: tuple[str, ...] = ()
+    setup: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise InputError(f"the cluster {self.kind!r} is unknown. Use {', '.join(KINDS)}.")
+        for name in ("workers", "threads", "ranks"):
+            count = getattr(self, name)
+            if count is not None and not 1 <= count <= MAX_WORKERS:
+                raise InputError(f"{name} is {count}. Give 1 to {MAX_WORKERS}.")
+        for name, (form, remedy) in _FORMS.items():
+            value = getattr(self, name)
+            if value is not None and not re.fullmatch(form, value, re.ASCII):
+                raise InputError(f"{name} is {value!r}. Give {remedy}.")
+        for line in self.directives:
+            if not line.startswith("-") or not line.isprintable():
+                raise InputError(f"the directive {line!r} is not one option. Give '--name=value'.")
+        if (self.kind == "scheduler") != (self.address is not None):
+            raise InputError('a running scheduler needs both cluster = "scheduler" and an address.')
+
+    @property
+    def is_batch(self) -> bool:
+        """Whether the workers are jobs of a queueing system."""
+        return self.kind in _SUBMIT_PROGRAMS
+
+    def size(self, tasks: int = MAX_WORKERS) -> int:
+        """Return how many workers to start for so many tasks."""
+        affinity = getattr(os, "sched_getaffinity", None)
+        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+        default = 1 if self.is_batch else cores // (self.threads * self.ranks)
+        return max(1, min(self.workers or default, tasks))
+
+
+@contextmanager
+def connect(settings: Cluster, tasks: int = MAX_WORKERS) -> Iterator["Client"]:
+    """Yield a Dask client. Workers that were started for it, at most `tasks`, end with it."""
+    distributed = _require("distributed")
+    environment = dict(os.environ)
+    with ExitStack() as stack:
+        stack.enter_context(import_module("dask").config.set(_DASK_SETTINGS))
+        stack.callback(_restore_thread_limits, environment)
+        if settings.kind == "scheduler":
+            target = settings.address
+        elif settings.is_batch:
+            target = stack.enter_context(_batch_cluster(settings, settings.size(tasks)))
+        else:
+            target = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=settings.size(tasks),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        try:
+            client = distributed.Client(target, timeout=10, set_as_default=False)
+        except OSError:
+            raise InputError(
+                f"no Dask scheduler answers at {settings.address}. Start one with "
+                "`dask scheduler`, or correct the address."
+            ) from None
+        yield stack.enter_context(client)
+
+
+def job_script(settings: Cluster) -> str:
+    """Return the script that each batch job would run, without submitting it."""
+    jobs = _require(f"dask_jobqueue.{settings.kind}")
+    job = jobs.SLURMJob if settings.kind == "slurm" else jobs.PBSJob
+    return str(job("tcp://SCHEDULER:PORT", name="NAME", **_job_options(settings)).job_script())
+
+
+@contextmanager
+def _batch_cluster(settings: Cluster, jobs: int) -> Iterator[Any]:
+    submit = _SUBMIT_PROGRAMS[settings.kind]
+    if shutil.which(submit) is None:
+        raise InputError(f"{submit} is not installed here. Start on the cluster's login node.")
+    jobqueue = _require("dask_jobqueue")
+    kind = jobqueue.SLURMCluster if settings.kind == "slurm" else jobqueue.PBSCluster
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    try:
+        # Asking for the jobs here, and not by scale(), brings a refusal back to the user.
+        cluster = kind(n_workers=jobs, scheduler_options=scheduler, **_job_options(settings))
+        cluster.sync(cluster._correct_state)
+    except (RuntimeError, ValueError) as error:
+        reason = " ".join(str(error).rpartition("stderr:")[2].split())
+        raise InputError(f"the jobs were not accepted: {reason}. Check [run].") from None
+    with cluster:
+        yield cluster
+
+
+def _job_options(settings: Cluster) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "cores": 1,
+        "processes": 1,
+        "job_name": "newns",
+        "python": shlex.quote(sys.executable),
+        "job_script_prologue": list(settings.setup),
+        "job_extra_directives": list(settings.directives),
+        **{
+            name: getattr(settings, name)
+            for name in ("queue", "account", "walltime", "memory", "interface")
+        },
+    }
+    if settings.kind == "slurm":
+        options["job_extra_directives"].insert(0, f"--ntasks={settings.ranks}")
+        return {**options, "job_cpu": settings.threads, "job_directives_skip": ["-n 1"]}
+    megabytes = import_module("dask.utils").parse_bytes(settings.memory) // 2**20
+    cores = settings.ranks * settings.threads
+    chunk = f"select=1:ncpus={cores}:mpiprocs={settings.ranks}:mem={megabytes}MB"
+    return {**options, "resource_spec": chunk}
+
+
+def _restore_thread_limits(environment: dict[str, str]) -> None:
+    """Dask limits its workers' threads by changing this process's own environment."""
+    for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
+        if name in environment:
+            os.environ[name] = environment[name]
+        else:
+            del os.environ[name]
+
+
+def _require(module: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError("Dask is not installed. Run: pip install 'newns[scan]'") from None
