@@ -1,0 +1,1 @@
+"""The CP2K reader."""
