@@ -1,0 +1,107 @@
+"""Numbers in programs' text output, and the refusals that all readers share."""
+
+import re
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from ase.data import atomic_numbers
+
+from newns.arrays import IntArray, RealArray
+from newns.errors import InputError, naming, warn
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
+_SAME_LEVEL = 1e-3  # eV
+
+
+@contextmanager
+def parsing(path: Path) -> Iterator[None]:
+    """Report whatever a malformed file causes as damage to that file."""
+    with naming(path), np.errstate(all="ignore"):
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, LookupError, ArithmeticError, struct.error) as error:
+            raise damaged(str(error).partition("\n")[0][:80]) from None
+
+
+def damaged(detail: str) -> InputError:
+    """Return the error for a file that breaks its format."""
+    return InputError(f"it is cut off or damaged ({detail}). Copy it again, or repeat the run.")
+
+
+def numbers(text: str) -> RealArray:
+    """Return all numbers of a text that holds nothing else, Fortran's 1D-3 and 0.1-100 included."""
+    if not text or text.isspace():
+        return np.empty(0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DeprecationWarning)  # how NumPy < 2.3 reports a bad word
+        try:
+            return np.fromstring(text, sep=" ")
+        except (ValueError, DeprecationWarning):
+            text = re.sub(r"(?<=[\d.])(?:[Dd]|(?=[-+]\d{3}\b))", "e", text)
+        try:
+            return np.fromstring(text, sep=" ")
+        except (ValueError, DeprecationWarning):
+            raise damaged("text stands where a number should") from None
+
+
+def integers(values: RealArray) -> IntArray:
+    """Return numbers that a format declares as integers."""
+    if not np.all((abs(values) < 2**31) & (values == np.rint(values))):
+        raise damaged("an index is not a whole number")
+    return values.astype(np.int64)
+
+
+def last_number(pattern: str, text: str) -> float | None:
+    """Return the number after the last match of a pattern, in any letter case."""
+    found = re.findall(rf"{pattern}[ \t]*({NUMBER})", text, re.IGNORECASE)
+    return float(numbers(found[-1])[0]) if found else None
+
+
+def element_of(label: str) -> str:
+    """Return the element that starts a species label, such as Cu_surface or H2."""
+    for symbol in (label[:2].capitalize(), label[:1].upper()):
+        if symbol in atomic_numbers:
+            return symbol
+    raise InputError(f"the species '{label}' names no element. Start its label with the symbol.")
+
+
+def spin_orbit(sign: str) -> InputError:
+    """Return the refusal of a two-component run."""
+    return InputError(
+        f"it is a spin–orbit or non-collinear run ({sign}), which is not supported. "
+        "Repeat it restricted or with collinear spin."
+    )
+
+
+def no_fermi_level(where: str) -> InputError:
+    """Return the error for a missing Fermi level; `where` says what would have held it."""
+    return InputError(
+        f"the Fermi level is missing. {where}, or give it in eV with --fermi-energy "
+        "(fermi_energy= in Python)."
+    )
+
+
+def one_fermi_level(levels: RealArray) -> float:
+    """Return the mean of the spins' Fermi levels, with a warning if they differ."""
+    if np.ptp(levels) > _SAME_LEVEL:
+        warn(
+            f"the run fixed its spin, so the spins' Fermi levels differ by {np.ptp(levels):.3g} eV. "
+            "Their mean is used. Let the spin relax, or give one level with --fermi-energy."
+        )
+    return float(np.mean(levels))
+
+
+def unconverged(log: Path) -> InputError:
+    """Return the error for a log whose last SCF cycle failed."""
+    return InputError(f"{log}: the SCF cycle did not converge. Restart the run with more steps.")
+
+
+def unfinished(log: Path) -> InputError:
+    """Return the error for a log that stops early."""
+    return InputError(f"{log} is cut off, or the run has not finished. Let it end, or repeat it.")
