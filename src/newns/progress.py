@@ -1,5 +1,6 @@
-"""A hook through which long loops report progress. The library itself prints nothing."""
+"""How the library reports progress, and what it guessed."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -32,3 +33,8 @@ def tracking(tracker: Tracker) -> Iterator[None]:
         yield
     finally:
         _tracker.reset(token)
+
+
+def tell(message: str) -> None:
+    """Say on stderr what was guessed or written."""
+    print(message, file=sys.stderr)

@@ -22,7 +22,7 @@ def indefinite_overlap(k: ArrayLike) -> InputError:
     """Return the error for an S(k) that has no Cholesky factor."""
     return InputError(
         f"the overlap matrix is not positive definite at k = {np.round(k, 4).tolist()}. "
-        "Write the matrices with a lower threshold and all their cells, or use a less diffuse basis."
+        "Write all cells with a lower threshold, or use a less diffuse basis."
     )
 
 

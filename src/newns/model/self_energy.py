@@ -1,0 +1,111 @@
+"""The self-energy protocol, and its implementations for poles and projections."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from newns.arrays import Array, ComplexArray, adjoint
+from newns.model.poles import PoleSum
+from newns.model.spreading import chebyshev_basis
+
+# A panel of half-width 4 Im z has ρ = 1.28, so that 112 nodes reach 1e-12.
+_PANEL_WIDTH, _PANEL_NODES = 8, 112
+
+
+class SelfEnergy(Protocol):
+    """Σ(z), analytic in the upper half-plane."""
+
+    @property
+    def floor(self) -> float:
+        """The least Im z at which Σ is known, in eV: 0, except for a tabulated PDOS."""
+
+    def __call__(self, z: ComplexArray) -> ComplexArray:
+        """Return Σ in eV, of shape (spin, z, n, n), for a one-dimensional z."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bath:
+    """Σ(z) = Σ_σ v_σ v_σ†/(z − E_σ): the poles are the bath's states, the amplitudes its couplings."""
+
+    poles: PoleSum
+    floor = 0.0
+
+    def __call__(self, z: ComplexArray) -> ComplexArray:
+        """Return Σ(z)."""
+        return self.poles(z)
+
+
+@dataclass(frozen=True, eq=False)
+class InvertedGreen:
+    """Σ(z) = z S_eff − H_eff − G(z)⁻¹, from the poles of G. Its rounding error grows as |z|."""
+
+    h_eff: Array
+    s_eff: Array
+    green: PoleSum
+    floor = 0.0
+
+    def __call__(self, z: ComplexArray) -> ComplexArray:
+        """Return Σ(z)."""
+        return dyson(z, self.h_eff, self.s_eff, np.linalg.inv(self.green(z)))
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """P†Σ(z)P, for `orbitals` P of shape (spin, n, m)."""
+
+    parent: SelfEnergy
+    orbitals: Array
+
+    @property
+    def floor(self) -> float:
+        """The parent's."""
+        return self.parent.floor
+
+    def __call__(self, z: ComplexArray) -> ComplexArray:
+        """Return Σ(z)."""
+        orbitals = self.orbitals[:, None]
+        step = max(1, 2**23 // orbitals.shape[2] ** 2)  # the parent's matrices may be far larger
+        parts = np.split(z, range(step, len(z), step))
+        return np.concatenate(
+            [adjoint(orbitals) @ self.parent(p) @ orbitals for p in parts], axis=1
+        )
+
+
+def dyson(z: ComplexArray, h_eff: Array, s_eff: Array, other: ComplexArray) -> ComplexArray:
+    """Return z S_eff − H_eff − other, which turns Σ into Q and Q into Σ."""
+    result: ComplexArray = z[:, None, None] * s_eff[:, None]
+    result -= h_eff[:, None]
+    result -= other
+    return result
+
+
+def along_line(self_energy: SelfEnergy, z: ComplexArray) -> ComplexArray:
+    """Return Σ(z), from fewer evaluations where z samples a horizontal line finely.
+
+    At a height ε above its singularities Σ is smooth on the scale ε, so it can be interpolated.
+    """
+    height = z.imag[0] - self_energy.floor if len(z) > 2 * _PANEL_NODES else 0
+    if height <= 0 or np.ptp(z.imag) > 0 or np.ptp(z.real) == 0:
+        return self_energy(z)
+    panels = math.ceil(np.ptp(z.real) / (_PANEL_WIDTH * height))
+    if 1.5 * panels * _PANEL_NODES > len(z):
+        return self_energy(z)
+    edges = np.linspace(z.real.min(), z.real.max(), panels + 1)
+    panel_of = np.searchsorted(edges[1:-1], z.real)
+    members = [np.flatnonzero(panel_of == panel) for panel in range(panels)]
+    nodes, bases = zip(
+        *(
+            chebyshev_basis(z.real[m], *edges[p : p + 2], _PANEL_NODES)
+            for p, m in enumerate(members)
+        ),
+        strict=True,
+    )
+    samples = np.ascontiguousarray(self_energy(np.concatenate(nodes) + 1j * z.imag[0]))
+    spins, _, size, _ = samples.shape
+    flat = samples.view(float).reshape(spins, panels, _PANEL_NODES, -1)
+    values = np.empty((spins, len(z), 2 * size**2))
+    for panel, (member, basis) in enumerate(zip(members, bases, strict=True)):
+        values[:, member] = basis @ flat[:, panel]
+    return values.view(complex).reshape(spins, len(z), size, size)
