@@ -115,9 +115,30 @@ class Triplets:
     columns: IntArray
     values: Array
 
-    def block(self, size: int, unit: float) -> Any:
-        """Return them as a sparse (size, size) matrix."""
-        return sparse.coo_array((self.values * unit, (self.rows, self.columns)), (size, size))
+    def __getitem__(self, which: Array | slice) -> "Triplets":
+        return Triplets(self.path, self.rows[which], self.columns[which], self.values[which])
+
+    def adjoint(self) -> "Triplets":
+        """Return the elements of the conjugate transpose."""
+        return Triplets(self.path, self.columns, self.rows, self.values.conj())
+
+    def dense(self, size: int) -> Array:
+        """Return them as a (size, size) array."""
+        matrix = np.zeros((size, size), self.values.dtype)
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
+    def block(self, size: int) -> Any:
+        """Return them as a matrix that is sparse if most elements are missing."""
+        if len(self.values) > size**2 / 10:
+            return self.dense(size)
+        return sparse.coo_array((self.values, (self.rows, self.columns)), (size, size))
+
+
+def join(parts: list[Triplets]) -> Triplets:
+    """Return all the elements of several parts of one matrix."""
+    columns = zip(*((part.rows, part.columns, part.values) for part in parts), strict=True)
+    return Triplets(parts[0].path, *map(np.concatenate, columns))
 
 
 def read_triplets(path: Path, size: int) -> Triplets:
@@ -138,7 +159,7 @@ def read_triplets(path: Path, size: int) -> Triplets:
             f"{path} has an element outside the {size} orbitals that the log lists. "
             "Take the log and the matrices from one run."
         )
-    return Triplets(path, rows - 1, columns - 1, values)
+    return Triplets(path, rows - 1, columns - 1, values)[values != 0]
 
 
 def _binary(path: Path, raw: bytes, length: int) -> tuple[IntArray, IntArray, Array]:
@@ -148,7 +169,7 @@ def _binary(path: Path, raw: bytes, length: int) -> tuple[IntArray, IntArray, Ar
     marked = (records["open"] == length).all() and (records["close"] == length).all()
     if len(raw) % record.itemsize or not marked:
         raise InputError(f"{path} is cut off or damaged. {advice.INTERRUPTED}")
-    return records["row"], records["column"], records["value"].copy()
+    return records["row"], records["column"], records["value"]
 
 
 def _text(path: Path) -> tuple[IntArray, IntArray, Array]:
@@ -165,5 +186,5 @@ def _text(path: Path) -> tuple[IntArray, IntArray, Array]:
         raise damaged from None
     if table.shape[1] not in (3, 4) or not np.all(np.abs(table[:, :2]) < 2**31):
         raise damaged
-    values = table[:, 2].copy() if table.shape[1] == 3 else table[:, 2] + 1j * table[:, 3]
+    values = table[:, 2] if table.shape[1] == 3 else table[:, 2] + 1j * table[:, 3]
     return table[:, 0].astype(np.int32), table[:, 1].astype(np.int32), values

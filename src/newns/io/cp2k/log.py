@@ -37,7 +37,10 @@ class Log:
     def __init__(self, path: Path) -> None:
         self.path = path
         # CP2K appends to an existing log, and each run overwrites the matrices of the last.
-        self.text = read_text(path).rpartition("PROGRAM STARTED AT")[2]
+        last_run = read_text(path).rpartition("PROGRAM STARTED AT")[2]
+        # One blank before each line and none after it, and no empty lines, however it was saved.
+        lines = (line.strip() for line in last_run.replace("\t", " ").split("\n"))
+        self.text = "".join(f" {line}\n" for line in lines if line)
 
     def _last(self, pattern: str) -> str | None:
         found = re.findall(pattern, self.text, re.MULTILINE)
@@ -173,6 +176,11 @@ class Log:
         count = self._last(r"^ Number of orbital functions: +(\d+)")
         return int(count) if count else None
 
+    @property
+    def overlap_cutoff(self) -> float:
+        """The value below which CP2K took a basis function to be zero, or a bound on it."""
+        return float(self._last(rf"eps_pgf_orb: +({_NUMBER})") or 1e-3)
+
     def kpoints(self) -> tuple[RealArray, RealArray] | None:
         """Return the fractional k-points and their weights, or None if none are listed."""
         rows = re.findall(rf"^ BRILLOUIN\| +[\d*]+((?: +{_NUMBER}){{4}}) *$", self.text, re.M)
@@ -245,7 +253,7 @@ class Log:
 
     def electrons(self, spins: int) -> int | None:
         """Return the valence electrons of all spins."""
-        counts = re.findall(r"^ Number of electrons: +(\d+)", self.text, re.MULTILINE)
+        counts = re.findall(r"Number of electrons: +(\d+)\n Number of occupied", self.text)
         return sum(map(int, counts[-spins:])) if counts else None
 
     @property
@@ -275,7 +283,7 @@ def abort_reason(text: str) -> str:
 def _shells(kind: str) -> list[Shell]:
     # Auxiliary bases print the same table, so only the one under the first heading is taken.
     table = re.search(
-        r"^ +Orbital Basis Set .*?Exponent +Coefficient *\n(.*?)(?=^ *[A-Za-z*]|\Z)",
+        r"^ +Orbital Basis Set\b.*?Exponent +Coefficient *\n(.*?)(?=^ *[A-Za-z*]|\Z)",
         kind,
         re.MULTILINE | re.DOTALL,
     )

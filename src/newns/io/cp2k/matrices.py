@@ -1,16 +1,14 @@
 """H(R) and S(R) from the files of one CP2K run, in any of the forms that it writes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from newns.arrays import Array, IntArray
+from newns.arrays import Array, IntArray, RealArray
 from newns.electronic.lattice import LatticeMatrix
-from newns.errors import InputError, naming
+from newns.errors import InputError
 from newns.io.cp2k import advice
-from newns.io.cp2k.csr import CsrFile, Triplets, files_of, read_triplets
+from newns.io.cp2k.csr import CsrFile, Triplets, files_of, join, read_triplets
 from newns.io.cp2k.log import Log
 from newns.progress import track
 from newns.units import HARTREE
@@ -52,8 +50,8 @@ class MatrixFiles:
         present = [numbered[number] for number in range(1, count + 1) if number in numbered]
         if len(present) < count:
             raise InputError(
-                f"{log.path} lists {count} {what}, but {log.path.parent} holds {matrix}_SPIN_{spin} "
-                f"files for {len(present)}. {advice.INTERRUPTED}"
+                f"{log.path} lists {count} {what}, but {log.path.parent} holds "
+                f"{matrix}_SPIN_{spin} files for {len(present)}. {advice.INTERRUPTED}"
             )
         return present
 
@@ -61,39 +59,56 @@ class MatrixFiles:
         cells = self._log.translations(matrix)
         return np.zeros((1, 3), int) if cells is None else cells
 
-    def in_real_space(self) -> list[LatticeMatrix]:
-        """Return each spin's H(R), in eV, and S(R), from files that are one for each cell."""
+    def in_real_space(self, shifts: IntArray) -> list[LatticeMatrix]:
+        """Return each spin's H(R), in eV, and S(R), with each orbital's wrap `shifts` undone."""
+        distinct, group = np.unique(shifts, axis=0, return_inverse=True)
+        steps, step_of_pair = np.unique(
+            (distinct[None] - distinct[:, None]).reshape(-1, 3), axis=0, return_inverse=True
+        )
+        step_of_pair = step_of_pair.reshape(len(distinct), -1).astype(np.int32)
         matrices = []
         for series, unit in zip(self._series, self._units, strict=True):
-            cells = self._cells("S" if series is self._series[-1] else "KS")
-            number = {tuple(cell): index for index, cell in enumerate(cells)}
-            with naming(self._log.path):
-                if any(tuple(-cell) not in number for cell in cells):
-                    raise InputError("its list of cells lacks some −R. Run CP2K again.")
-                mirrors = [series[number[tuple(-cell)]] for cell in cells]
-                matrices.append(
-                    LatticeMatrix.from_blocks(cells, self._whole(series, mirrors, unit))
-                )
+            parts: dict[tuple[int, ...], list[Triplets]] = {(0, 0, 0): [series[0][:0]]}
+            for cell, each in zip(self._cells_of(series), self._whole(series), strict=True):
+                step = step_of_pair[group[each.rows], group[each.columns]]
+                for index in np.flatnonzero(np.bincount(step)):
+                    parts.setdefault(tuple(cell + steps[index]), []).append(each[step == index])
+            cells = list(parts)
+            blocks = (unit * join(parts.pop(cell)).block(self._size) for cell in cells)
+            matrices.append(LatticeMatrix.from_blocks(cells, blocks))
         return matrices
 
     def on_mesh(self) -> Iterator[Array]:
         """Yield each spin's H(k), in eV, and S(k), of shape (k, n, n)."""
         for series, unit in zip(self._series, self._units, strict=True):
-            yield np.array([block.toarray() for block in self._whole(series, series, unit)])
+            yield unit * np.array([each.dense(self._size) for each in self._whole(series)])
 
-    def overlap_on_mesh(self, orbitals: list[int]) -> Array:
-        """Return S(k) among a few orbitals."""
-        blocks = self._whole(self._series[-1], self._series[-1], 1.0)
-        return np.array([block.tocsr()[orbitals][:, orbitals].toarray() for block in blocks])
+    def overlap_among(self, orbitals: list[int], kpoints: RealArray) -> Array:
+        """Return S(k) of a few orbitals, as written. Files for each k must be at `kpoints`."""
+        place = np.full(self._size, -1)
+        place[orbitals] = np.arange(len(orbitals))
+        blocks = np.zeros((len(self._series[-1]), len(orbitals), len(orbitals)), complex)
+        for block, each in zip(blocks, self._whole(self._series[-1]), strict=True):
+            few = each[(place >= 0)[each.rows] & (place >= 0)[each.columns]]
+            block[place[few.rows], place[few.columns]] = few.values
+        if self.space != "R":
+            return blocks
+        return np.tensordot(np.exp(2j * np.pi * kpoints @ self._cells("S").T), blocks, 1)
 
-    def _whole(self, series: list[Triplets], mirrors: list[Triplets], unit: float) -> Iterator[Any]:
-        """Yield whole matrices. A missing lower triangle is the adjoint of the mirror's upper."""
-        triangular = all(np.all(each.rows <= each.columns) for each in series)
+    def _cells_of(self, series: list[Triplets]) -> IntArray:
+        return self._cells("S" if series is self._series[-1] else "KS")
+
+    def _whole(self, series: list[Triplets]) -> Iterator[Triplets]:
+        """Yield whole matrices. A missing lower triangle is the adjoint of the upper one of −R."""
+        if any(np.any(each.rows > each.columns) for each in series):
+            yield from series
+            return
+        mirrors = series
+        if self.space == "R":
+            of_cell = dict(zip(map(tuple, self._cells_of(series)), series, strict=True))
+            mirrors = [of_cell[tuple(-cell)] for cell in self._cells_of(series)]
         for each, mirror in zip(series, mirrors, strict=True):
-            block = each.block(self._size, unit)
-            if triangular:
-                block = block + sparse.triu(mirror.block(self._size, unit), 1).conj().T
-            yield block
+            yield join([each, mirror[mirror.rows < mirror.columns].adjoint()])
 
 
 def _smallest(series: list[Triplets]) -> float:

@@ -24,7 +24,7 @@ from newns.units import HARTREE
 
 _LOG_MARK = re.compile(rb"CP2K\| version|PROGRAM STARTED AT|^ DBCSR\| ", re.MULTILINE)
 _NOT_LOGS = re.compile(r"\.(csr|cube|wfn|kp|npz|h5|xyz|restart|bak-\d+)(\.gz)?$")
-_OVERLAP_MISMATCH = 0.01
+_OVERLAP_MISMATCH = 1e-3  # the log rounds the basis's coefficients
 # At these k no two nearby cells have the same phase.
 _GENERIC_KPOINTS = np.array([[0.11, 0.23, 0.37], [0.31, -0.13, 0.19], [-0.41, 0.29, 0.07]])
 
@@ -32,7 +32,10 @@ _GENERIC_KPOINTS = np.array([[0.11, 0.23, 0.37], [0.31, -0.13, 0.19], [-0.41, 0.
 def recognizes(path: PathLike) -> bool:
     """Tell whether this is a CP2K log, or a folder with one or with CP2K's matrices."""
     found = Path(path)
-    return bool(_logs_in(found) or list_files(found)) if found.is_dir() else _is_log(found)
+    try:
+        return bool(list_files(found) or _logs_in(found)) if found.is_dir() else _is_log(found)
+    except OSError:
+        return False
 
 
 def _is_log(path: Path) -> bool:
@@ -103,17 +106,15 @@ def _read(log: Log, fermi_energy: float | None) -> Calculation:
         )
     files = MatrixFiles(log, len(orbitals))
     mesh, notes = _mesh(log, files.space)
-    if files.space == "R":
-        matrices = _from_cells(files, atoms, basis, orbitals.atom)
-    elif not atoms.pbc.any():
-        matrices = files.in_real_space()
-        _wrapping(files, atoms, basis, np.zeros((1, 3)), matrices[-1])
+    if files.space == "R" or (files.space == "" and not atoms.pbc.any()):
+        kpoints = _GENERIC_KPOINTS if files.space else np.zeros((1, 3))
+        matrices = files.in_real_space(_wrapping(log, files, atoms, basis, kpoints)[orbitals.atom])
     else:
         kpoints = log.required_kpoints() if files.space == "K" else np.zeros((1, 3))
         if mesh is None:
             raise InputError(f"its k-points are not a regular mesh. {advice.MATRICES}")
         kpoints = _on_grid(kpoints, mesh)
-        shifts = _wrapping(files, atoms, basis, kpoints, None)
+        shifts = _wrapping(log, files, atoms, basis, kpoints)
         phases = np.exp(2j * np.pi * kpoints @ shifts[orbitals.atom].T)
         unwrap = phases[:, :, None].conj() * phases[:, None, :]
         interpolation = Interpolation(atoms, orbitals.atom, kpoints, mesh)
@@ -158,21 +159,8 @@ def _on_grid(kpoints: RealArray, mesh: Mesh) -> RealArray:
     return np.where(np.abs(exact - kpoints) < 1e-5, exact, kpoints)
 
 
-def _from_cells(
-    files: MatrixFiles, atoms: Atoms, basis: list[list[Shell]], orbital_atom: IntArray
-) -> list[LatticeMatrix]:
-    matrices = files.in_real_space()
-    shifts = _wrapping(files, atoms, basis, _GENERIC_KPOINTS, matrices[-1])
-    shifts = shifts - shifts[0]
-    return [each.moved(-shifts[orbital_atom]) for each in matrices] if shifts.any() else matrices
-
-
 def _wrapping(
-    files: MatrixFiles,
-    atoms: Atoms,
-    basis: list[list[Shell]],
-    kpoints: RealArray,
-    overlap: LatticeMatrix | None,
+    log: Log, files: MatrixFiles, atoms: Atoms, basis: list[list[Shell]], kpoints: RealArray
 ) -> IntArray:
     """Return the cells by which CP2K moved each atom; refuse matrices of another geometry."""
     shifts = images.expected_shifts(atoms)
@@ -180,13 +168,10 @@ def _wrapping(
     if not probes:
         return shifts
     probed, indices = list(probes), [index for index, _ in probes.values()]
-    if overlap is None:
-        written = files.overlap_on_mesh(indices)
-    else:
-        written = np.array([overlap.at(k)[np.ix_(indices, indices)] for k in kpoints])
+    written = files.overlap_among(indices, kpoints)
     analytic = images.analytic_overlaps(atoms[probed], [s for _, s in probes.values()], kpoints)
     shifts[probed], mismatch = images.measure_shifts(atoms[probed], kpoints, written, analytic)
-    if mismatch > _OVERLAP_MISMATCH + 30 * files.threshold:
+    if mismatch > _OVERLAP_MISMATCH + 30 * (files.threshold + log.overlap_cutoff):
         raise InputError(
             f"the overlap files do not fit its atoms and basis (off by {mismatch:.2g}). Another "
             "run may have overwritten them: give each run a folder of its own."
