@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from ase.units import invcm
 from scipy.fft import dct, dst
 from scipy.linalg import eigh
 
-from newns.arrays import RealArray
+from newns.arrays import Array, RealArray
 from newns.errors import InputError
 from newns.trajectories.surface import Surface, System, Well, ground_surface
 from newns.units import AMU, HBAR
@@ -30,11 +31,20 @@ class VibrationalLevels:
     harmonic_quantum: float  # ħω from the curvature at the bottom
     mass: float  # amu
 
-    def summary(self) -> dict[str, Any]:
-        """Return the numbers, ready for JSON."""
+    def table(self) -> dict[str, Array]:
+        """Return the levels as columns. A spacing is from the level below."""
+        spacings = np.diff(self.energies, prepend=np.nan)
         return {
-            "energies_eV": self.energies.tolist(),
-            "errors_eV": self.errors.tolist(),
+            "level": np.arange(len(self.energies)),
+            "energy_eV": self.energies,
+            "spacing_eV": spacings,
+            "spacing_per_cm": spacings / invcm,
+            "error_eV": self.errors,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """Return the well's numbers, ready for JSON."""
+        return {
             "center_A": self.center,
             "depth_eV": self.depth,
             "harmonic_quantum_eV": self.harmonic_quantum,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.interpolate import PPoly
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq
 
 from newns.arrays import RealArray
 from newns.errors import InputError, require_finite, require_positive
@@ -81,10 +81,12 @@ class Surface:
             lowest = first + int(np.argmin(heights[first : last + 1]))
             rim = min(heights[first : lowest + 1].max(), heights[lowest : last + 1].max())
             if rim - heights[lowest] > 1e-9:
-                bounds = grid[lowest - 1], grid[lowest + 1]
-                found = minimize_scalar(self.energy, bounds=bounds, options={"xatol": 1e-10})
-                values = found.x, found.fun, self.energy(found.x, 2), grid[first], grid[last]
-                wells.append(Well._make(map(float, (*values, rim - found.fun))))
+                center, sides = grid[lowest], grid[[lowest - 1, lowest + 1]]
+                if self.energy(sides, 1).prod() < 0:
+                    center = brentq(self.energy, *sides, args=(1,))
+                bottom, curvature = self.energy(center), self.energy(center, 2)
+                values = center, bottom, curvature, grid[first], grid[last], rim - bottom
+                wells.append(Well._make(map(float, values)))
         return wells
 
 

@@ -1,0 +1,173 @@
+"""What an ensemble gives, each number with its statistical error."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from newns.arrays import Array, RealArray
+from newns.units import FS_PER_PS
+
+OUTCOMES = ("left_above", "left_below", "trapped", "undecided")
+FINALS = (
+    "outcome",
+    "time_fs",
+    "initial_energy_eV",
+    "energy_loss_eV",
+    "position_A",
+    "kinetic_energy_eV",
+    "hops",
+    "energy_change_eV",
+)
+GROUPS = 128  # independent parts of an ensemble, from whose spread a fit gets its error
+
+
+class Batch(NamedTuple):
+    """What is kept of a few trajectories. Its size does not depend on the number of steps."""
+
+    sums: RealArray  # (times, columns)
+    scatter: RealArray  # (times, columns): summed squares of deviations from the batch's mean
+    finals: RealArray  # (trajectories, len(FINALS))
+
+
+class Estimate(NamedTuple):
+    """A number and its standard error."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """The results of `run_trajectories`. Errors are standard errors, and purely statistical.
+
+    "Energy" is that of the nuclei: kinetic, plus the ground state measured from the bottom of
+    the starting well or from where a beam starts. A trajectory that has left the range keeps its
+    last values in every mean.
+    """
+
+    settings: Mapping[str, Any]
+    times: RealArray  # fs
+    means: Mapping[str, RealArray]  # against time; each name ends in its unit, if it has one
+    errors: Mapping[str, RealArray]
+    trajectories: Mapping[str, Array]  # how each one ended
+    probabilities: Mapping[str, Estimate]  # of each of OUTCOMES
+    energy_loss: Estimate  # eV, over all trajectories
+    energy_losses: Mapping[str, Estimate]  # eV, for each outcome that occurred
+    lifetime: Estimate | None  # ps, of a vibration's energy
+    energy_error: float | None  # eV: the mean of each trajectory's largest change in total energy
+
+    def table(self) -> dict[str, RealArray]:
+        """Return the means and their errors against time, as columns."""
+        columns = {"time_fs": self.times}
+        for name, mean in self.means.items():
+            columns |= {name: mean, f"{name}_error": self.errors[name]}
+        return columns
+
+    def summary(self) -> dict[str, Any]:
+        """Return the settings and the single numbers, ready for JSON."""
+        return {
+            "settings": dict(self.settings),
+            "probabilities": {name: p._asdict() for name, p in self.probabilities.items()},
+            "energy_loss_eV": self.energy_loss._asdict(),
+            "energy_losses_eV": {name: e._asdict() for name, e in self.energy_losses.items()},
+            "lifetime_ps": None if self.lifetime is None else self.lifetime._asdict(),
+            "energy_error_eV": self.energy_error,
+        }
+
+    def __repr__(self) -> str:
+        count, method = self.settings["count"], self.settings["method"]
+        return f"Ensemble({count} trajectories by {method}, {self.times[-1]:g} fs)"
+
+
+def collect(
+    batches: Iterable[Batch],
+    columns: list[str],
+    times: RealArray,
+    settings: Mapping[str, Any],
+    equilibrium: float | None,
+) -> Ensemble:
+    """Merge batches, in their order. A decay toward `equilibrium` (eV) is fitted if it is given."""
+    sums, scatter = np.zeros((2, len(times), len(columns)))
+    group_sums, group_sizes = np.zeros((GROUPS, len(times))), np.zeros(GROUPS)
+    rows, count = [], 0
+    for index, batch in enumerate(batches):
+        size = len(batch.finals)
+        if count:  # Chan's update, which has no cancellation
+            scatter += (batch.sums / size - sums / count) ** 2 * size * count / (size + count)
+        sums, scatter, count = sums + batch.sums, scatter + batch.scatter, count + size
+        group_sums[index % GROUPS] += batch.sums[:, columns.index("energy_eV")]
+        group_sizes[index % GROUPS] += size
+        rows.append(batch.finals)
+
+    finals = dict(zip(FINALS, np.concatenate(rows).T, strict=True))
+    outcomes = np.array(OUTCOMES)[finals["outcome"].astype(int)]
+    exact, losses = settings["deterministic"], finals["energy_loss_eV"]
+    used = group_sizes > 0
+    return Ensemble(
+        settings=settings,
+        times=times,
+        means=dict(zip(columns, sums.T / count, strict=True)),
+        errors=dict(zip(columns, _standard_error(scatter.T, count, exact), strict=True)),
+        trajectories={**finals, "outcome": outcomes, "hops": finals["hops"].astype(int)},
+        probabilities={name: _fraction(outcomes == name, exact) for name in OUTCOMES},
+        energy_loss=_mean(losses, exact),
+        energy_losses={
+            name: _mean(losses[outcomes == name], exact) for name in OUTCOMES if name in outcomes
+        },
+        lifetime=None
+        if equilibrium is None
+        else fit_lifetime(
+            times, group_sums[used] / group_sizes[used, None] - equilibrium, group_sizes[used]
+        ),
+        energy_error=None
+        if settings["method"] == "langevin"
+        else float(finals["energy_change_eV"].mean()),
+    )
+
+
+def fit_lifetime(times: RealArray, excess: RealArray, sizes: RealArray) -> Estimate:
+    """Fit A·exp(−t/τ) to the mean of `excess` (groups, times), and return τ in ps.
+
+    Points of one trajectory are correlated, so the error comes from how the fit responds to the
+    spread between groups, not from its residuals. An energy that does not decay gives infinity.
+    """
+    mean, scaled = np.average(excess, axis=0, weights=sizes), times / times[-1]
+
+    def misfit(rate: float) -> float:
+        shape = np.exp(-rate * scaled)
+        return float(((mean - shape * (shape @ mean) / (shape @ shape)) ** 2).sum())
+
+    trials = np.concatenate(([-1.0], np.geomspace(1e-2, 5 * len(times), 60)))
+    best = int(np.clip(np.argmin([misfit(rate) for rate in trials]), 1, len(trials) - 2))
+    bounds = trials[best - 1], trials[best + 1]
+    rate = float(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-10}).x)
+    if rate < 1e-8:
+        return Estimate(math.inf, math.nan)
+    shape = np.exp(-rate * scaled)
+    fitted = shape * (shape @ mean) / (shape @ shape)
+    responses = (excess - mean) @ np.linalg.pinv(np.column_stack((shape, -scaled * fitted)))[1]
+    variance = sizes @ responses**2 / (len(sizes) - 1) / sizes.sum() if len(sizes) > 1 else math.nan
+    lifetime = float(times[-1]) / rate / FS_PER_PS
+    return Estimate(lifetime, lifetime * math.sqrt(variance) / rate)
+
+
+def _standard_error(scatter: Array, count: int, exact: bool) -> RealArray:
+    if count == 1:
+        return np.full_like(scatter, 0.0 if exact else np.nan)
+    return np.asarray(np.sqrt(scatter / (count * (count - 1))))
+
+
+def _mean(values: RealArray, exact: bool) -> Estimate:
+    scatter = np.asarray(values.var() * len(values))
+    return Estimate(float(values.mean()), float(_standard_error(scatter, len(values), exact)))
+
+
+def _fraction(happened: Array, exact: bool) -> Estimate:
+    """Return a probability. Its error is half of Wilson's 68% interval, which is never zero."""
+    count, share = len(happened), float(happened.mean())
+    error = math.sqrt(count * share * (1 - share) + 0.25) / (count + 1)
+    return Estimate(share, 0.0 if exact else error)
