@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Calculation
 from newns.electronic.orbitals import UNKNOWN_L
+from newns.errors import InputError
 from newns.io.elements import Elements, cell_keys, cells_of
 from newns.io.shells import Convention
 
@@ -159,3 +160,15 @@ def _split(table: RealArray, bonds: RealArray, probes: IntArray, form: Conventio
         shells.append(l)
         table = table[:, 2 * l + 1 :]
     return shells
+
+
+def checked(calc: Calculation, structure_file: str) -> Calculation:
+    """Return a calculation whose structure came from another file, unless it does not fit."""
+    mismatch = bond_mismatch(calc)
+    if mismatch is not None and mismatch > MISMATCH_LIMIT:
+        raise InputError(
+            f"the overlaps do not point along the bonds (mismatch {mismatch:.0%}), so the "
+            f"structure or the basis is not that of the matrices. Use the {structure_file} of "
+            "the run that wrote them; after a relaxation, run a single point."
+        )
+    return calc

@@ -91,7 +91,7 @@ def one_fermi_level(levels: RealArray) -> float:
     """Return the mean of the spins' Fermi levels, with a warning if they differ."""
     if np.ptp(levels) > _SAME_LEVEL:
         warn(
-            f"the run fixed its spin, so the spins' Fermi levels differ by {np.ptp(levels):.3g} eV. "
+            f"the run fixed its spin, so its two Fermi levels differ by {np.ptp(levels):.3g} eV. "
             "Their mean is used. Let the spin relax, or give one level with --fermi-energy."
         )
     return float(np.mean(levels))

@@ -1,0 +1,1 @@
+"""SIESTA: `.HSX` and `.TSHS` files, and what stands beside them."""

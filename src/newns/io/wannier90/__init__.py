@@ -1,0 +1,1 @@
+"""Wannier90, and through it VASP and Quantum ESPRESSO."""
