@@ -30,7 +30,7 @@ class Operation:
         return np.asarray(k @ np.linalg.inv(self.fractional).round(), float)
 
     def on_orbitals(self, orbitals: Orbitals) -> Any:
-        """Return the sparse orthogonal D of the turned orbitals, or None if they leave the basis."""
+        """Return the sparse orthogonal D of the turn, or None if orbitals leave the basis."""
         radial = orbitals.radial_index()
 
         def shell_keys(atoms: IntArray) -> IntArray:

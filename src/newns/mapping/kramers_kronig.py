@@ -1,5 +1,7 @@
 """The paper's route: the model from a tabulated PDOS matrix alone."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
@@ -12,9 +14,8 @@ from newns.model.tabulated import Tabulated, tail_shapes
 MIN_ENERGIES = 50
 MAX_TABLE_ELEMENTS = 2**28
 _TAIL_TERMS = 6
-_TAIL_SHARE = 0.08  # of the table, at each end, that is fitted as a tail
-_TAIL_MISFIT = 0.02  # of the Lorentzian tail's height
-_WIDTH_MISMATCH = 0.05
+_TAIL_SHARE = 0.05  # of the table, at each end, that is fitted as a tail
+_WIDTH_MISMATCH = 0.15
 
 
 def from_pdos(energies: ArrayLike, pdos: ArrayLike, broadening: float) -> Model:
@@ -33,13 +34,16 @@ def from_pdos(energies: ArrayLike, pdos: ArrayLike, broadening: float) -> Model:
     grid, table, coarsest = _uniform(*_checked(energies, pdos), broadening)
     step = float(grid[-1] - grid[0]) / (len(grid) - 1)
     pole = complex(grid.mean(), -(grid[-1] - grid[0]) / 8)
-    width = -pole.imag
-    shapes = -tail_shapes(grid, pole, _TAIL_TERMS).imag / np.pi
-    tails, doubts = _fit_tails(shapes, table, step, broadening / width, width)
+    scale = -pole.imag
+    width, doubts = _tail_width(grid, table, broadening)
+    # Ends that are not tails say nothing of what lies beyond: keep the leading term alone.
+    shapes = -tail_shapes(grid, pole, 1 if width is None else _TAIL_TERMS).imag / np.pi
+    ratio = min(broadening if width is None else width, scale) / scale
+    tails = _fit_tails(shapes, table, step, ratio, scale)
     remainder = table - np.einsum("ep,spij->seij", shapes, tails, optimize=True)
-    norm = step * remainder.sum(axis=1) + width * tails[:, 0]
+    norm = step * remainder.sum(axis=1) + scale * tails[:, 0]
     first = step * np.einsum("e,seij->sij", grid, remainder)
-    first += width * (pole.real * tails[:, 0] + width * tails[:, 1])
+    first += scale * (pole.real * tails[:, 0] + scale * tails[:, 1:2].sum(axis=1))
     weights = np.linalg.eigvalsh(norm)
     if weights.min() <= 1e-12 * abs(weights).max():
         raise InputError(
@@ -120,42 +124,50 @@ def _last_digit(values: RealArray) -> float:
     return next((u for u in units if abs(values / u - np.rint(values / u)).max() < 1e-4), 0.0)
 
 
-def _fit_tails(
-    shapes: RealArray, table: Array, step: float, ratio: float, width: float
-) -> tuple[Array, list[str]]:
-    """Fit the table's ends, and compare them with the tails εM₀/πE² that a Lorentzian leaves.
+def _tail_width(grid: RealArray, table: Array, broadening: float) -> tuple[float | None, list[str]]:
+    """Return the Lorentzian half-width that explains both ends of the table, if one does.
 
-    In terms of the coefficients C, that law reads: constraint · C = ratio × the table's integral.
+    Far from all states the PDOS is (ε/π) ∫ PDOS(e)/(E − e)² de.
+    """
+    ends = math.ceil(len(grid) * _TAIL_SHARE)
+    total = np.einsum("seii->e", table).real
+    inner, step = slice(ends, -ends), grid[1] - grid[0]
+    low, high = (
+        float(np.pi * total[end] / (step * total[inner] @ (grid[end] - grid[inner]) ** -2.0))
+        for end in (0, -1)
+    )
+    width = (low + high) / 2
+    if max(abs(low - broadening), abs(high - broadening)) < _WIDTH_MISMATCH * broadening:
+        return broadening, []
+    if max(low, high) < broadening:
+        return max(width, 0.0), [
+            "The PDOS's tails are weaker than those of Lorentzian smearing with the stated "
+            "broadening. Gaussian or any other smearing gives a wrong Δ. Check the broadening, "
+            "or make the PDOS again with Lorentzians."
+        ]
+    lorentzian = abs(low - high) < _WIDTH_MISMATCH * width and width < np.ptp(grid) / 100
+    return width if lorentzian else None, [
+        "The PDOS table's energy range is too narrow, or its Lorentzian broadening is larger "
+        "than stated: its ends hold too much weight, so H_eff, S_eff and Δ are unreliable. "
+        "Extend the table well past the last state, and check the broadening."
+    ]
+
+
+def _fit_tails(shapes: RealArray, table: Array, step: float, ratio: float, scale: float) -> Array:
+    """Fit `shapes` to the table's ends, with the leading tail fixed by the whole norm M₀.
+
+    `scale` is the shapes' Γ and `ratio` is ε/Γ. The law Γ²C₁ = εM₀ makes Σ vanish at infinity;
+    as M₀ includes the tails, it is a linear constraint on all the coefficients C.
     """
     spins, count, size, _ = table.shape
-    ends = int(count * _TAIL_SHARE)
-    rows = np.unique(np.linspace(0, ends - 1, 200).astype(int))
+    rows = np.unique(np.linspace(0, count * _TAIL_SHARE, 200).astype(int))
     rows = np.r_[rows, count - 1 - rows]
     design, data = shapes[rows], table[:, rows].swapaxes(0, 1).reshape(len(rows), -1)
     constraint = ratio * step * shapes.sum(axis=0)
-    constraint[0] += width * (1 - ratio)
-    target = ratio * step * table.sum(axis=1).ravel()
-
-    free = np.linalg.lstsq(design, data)[0]
-    height = np.linalg.norm(target) / constraint[0] * np.linalg.norm(design[:, 0])
-    doubts = []
-    if np.linalg.norm(design @ free - data) > _TAIL_MISFIT * height:
-        tails = np.zeros_like(free)
-        tails[0] = target / constraint[0]
-        doubts.append(
-            "The PDOS table's energy range is too narrow: there are states at or past its ends, "
-            "so H_eff, S_eff and Δ are unreliable. Extend it well past the last state."
-        )
-    elif np.linalg.norm(constraint @ free - target) > _WIDTH_MISMATCH * np.linalg.norm(target):
-        tails = free
-        doubts.append(
-            "The PDOS's tails are not those of Lorentzian smearing with the stated broadening. "
-            "Gaussian or any other smearing gives a wrong Δ. Check the broadening, or make the "
-            "PDOS again with Lorentzians over a wider range."
-        )
-    else:  # impose the law exactly, so that Σ vanishes at infinity
-        slope = constraint[1:] / constraint[0]
-        reduced = design[:, 1:] - np.outer(design[:, 0], slope)
-        rest = np.linalg.lstsq(reduced, data - np.outer(design[:, 0], target / constraint[0]))[0]
-        tails = np.vstack([target / constraint[0] - slope @ rest, rest])
-    return tails.reshape(-1, spins, size, size).swapaxes(0, 1), doubts
+    constraint[0] += scale * (1 - ratio)
+    leading = ratio * step * table.sum(axis=1).ravel() / constraint[0]
+    slope = constraint[1:] / constraint[0]
+    reduced = design[:, 1:] - np.outer(design[:, 0], slope)
+    rest = np.linalg.lstsq(reduced, data - np.outer(design[:, 0], leading))[0]
+    tails = np.vstack([leading - slope @ rest, rest])
+    return tails.reshape(-1, spins, size, size).swapaxes(0, 1)

@@ -87,7 +87,7 @@ class PoleSum:
 
     @cached_property
     def _packing(self) -> tuple[Array, Array, Array]:
-        """The elements that are summed (one triangle if F is symmetric), and where each one goes."""
+        """The elements that are summed (one triangle if F is symmetric), and where each goes."""
         size = self.amplitudes.shape[-1]
         rows, columns = np.triu_indices(size, 0 if self.real else -size)
         unpack = np.empty((size, size), int)

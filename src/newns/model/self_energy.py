@@ -27,7 +27,7 @@ class SelfEnergy(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Bath:
-    """Σ(z) = Σ_σ v_σ v_σ†/(z − E_σ): the poles are the bath's states, the amplitudes its couplings."""
+    """Σ(z) = Σ_σ v_σ v_σ†/(z − E_σ): the poles are the bath's states, with couplings v."""
 
     poles: PoleSum
     floor = 0.0

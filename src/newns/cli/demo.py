@@ -1,0 +1,56 @@
+"""`newns demo`."""
+
+from importlib import resources
+from pathlib import Path
+
+from newns.cli import options
+from newns.cli.printing import note, print_json
+from newns.cli.summary import model_record, model_title, print_model
+from newns.errors import InputError
+from newns.files import atomic_write
+from newns.io.reading import read
+from newns.io.tables import write_table
+from newns.mapping.build import build
+from newns.report.figure import save_figure
+from newns.report.html.page import write_report
+from newns.report.spectra import Spectra, energy_grid
+
+_ARCHIVE = "H_cu111.npz"
+
+
+def command(output: options.Output = None, json: options.Json = False) -> None:
+    """Map the bundled CP2K calculation of H on Cu(111) onto its model.
+
+    The calculation, its model, a table, a figure and a report go to a folder (newns-demo by
+    default), where the other commands can be tried on them.
+
+    \b
+    Example:
+      newns demo -o first-look
+    """
+    folder = output or Path("newns-demo")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be made: {error.strerror}. Choose another with -o."
+        ) from None
+    names = (_ARCHIVE, "model.h5", "delta.csv", "delta.png", "report.html")
+    archive, saved, table, figure, report = files = [folder / name for name in names]
+    with atomic_write(archive) as scratch:
+        scratch.write_bytes(resources.files("newns").joinpath("data", _ARCHIVE).read_bytes())
+
+    calc = read(archive)
+    model = build(calc)
+    model.save(saved)
+    if not json:
+        print_model(model)
+    spectra = Spectra.of(model, energy_grid((-10.0, 10.0), 1001))
+    write_table(table, spectra.columns())
+    save_figure(spectra.figure(model_title(model)), figure)
+    write_report(calc, report)
+    if json:
+        print_json({**model_record(model), "files": [str(path) for path in files]})
+    note(
+        f"\nWrote {', '.join(names)} to {folder}/\nOpen {report} in a browser, or try: newns energy {saved}"
+    )

@@ -1,0 +1,113 @@
+"""Turning a path and the shared flags into a calculation or a model."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from newns.electronic.adsorbate import select_atoms
+from newns.electronic.calculation import Calculation
+from newns.errors import InputError, naming, warn
+from newns.files import check_writable
+from newns.io import pdos_table
+from newns.io.reading import read
+from newns.io.stored import is_stored, load
+from newns.io.tables import TABLE_SUFFIXES
+from newns.mapping.build import build
+from newns.model.model import Model
+from newns.report.figure import FIGURE_SUFFIXES
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The flags that define a model. None stands for a flag that was not given."""
+
+    adsorbate: str | None = None
+    scheme: str | None = None
+    lateral: bool | None = None
+    kmesh: str | None = None
+    broadening: float | None = None
+    symmetry: bool | None = None
+    orbitals: str | None = None
+    fermi_energy: float | None = None
+
+    def keywords(self, *omitted: str) -> dict[str, Any]:
+        """Return the given flags as keywords of `build`, less the `omitted` names."""
+        names = {field.name for field in fields(self)} - {"fermi_energy", *omitted}
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+def check_outputs(
+    table: Path | None = None, figure: Path | None = None, output: Path | None = None
+) -> None:
+    """Refuse output paths that cannot work, before the long part."""
+    for path, suffixes in ((table, TABLE_SUFFIXES), (figure, FIGURE_SUFFIXES), (output, ())):
+        if path is not None:
+            check_writable(path, suffixes)
+
+
+def holds_model(path: Path) -> bool:
+    """Whether the path is a saved file or a PDOS table, not a DFT run."""
+    return is_stored(path) or pdos_table.recognizes(path)
+
+
+def open_calculation(path: Path, fermi_energy: float | None = None) -> Calculation:
+    """Read a DFT run."""
+    if is_stored(path):
+        raise InputError(
+            f"{path} is a saved model or landscape, but this needs the DFT run. Give that."
+        )
+    return read(path, fermi_energy=fermi_energy)
+
+
+def open_model(path: Path, choices: Choices) -> Model:
+    """Build a DFT run's model, or open a saved model or a PDOS table, and show its warnings."""
+    with naming(path):
+        if not holds_model(path):
+            return build(open_calculation(path, choices.fermi_energy), **choices.keywords())
+        model = _saved_model(path, choices) if is_stored(path) else _table_model(path, choices)
+        _refuse_changes(model, choices)
+        if choices.broadening is not None:
+            model = model.with_broadening(choices.broadening)
+        if choices.orbitals is not None and choices.orbitals.strip().lower() != "all":
+            model = model.project(choices.orbitals)
+    for doubt in model.warnings:
+        warn(doubt)
+    return model
+
+
+def _saved_model(path: Path, choices: Choices) -> Model:
+    model = load(path)
+    if not isinstance(model, Model):
+        raise InputError("it holds a landscape. Give one model or DFT run here.")
+    if choices.fermi_energy is not None:
+        raise InputError("--fermi-energy cannot change a saved model. Build it again from its run.")
+    if choices.orbitals is not None and model.settings.get("orbitals", "all") != "all":
+        warn(f"{path} is already projected, so --orbitals chooses among its {model.size} orbitals.")
+    return model
+
+
+def _table_model(path: Path, choices: Choices) -> Model:
+    if choices.broadening is None:
+        raise InputError(
+            "a PDOS table does not say how it was smeared. "
+            "Give its Lorentzian half-width in eV with --broadening."
+        )
+    return pdos_table.read_pdos_table(
+        path, broadening=choices.broadening, fermi_energy=choices.fermi_energy
+    )
+
+
+def _refuse_changes(model: Model, choices: Choices) -> None:
+    """Accept a flag that a finished model cannot follow only if the model already has it."""
+    for name, value in choices.keywords("broadening", "orbitals").items():
+        if name == "adsorbate" and model.source is not None:
+            same = np.array_equal(select_atoms(model.source.atoms, value), model.source.adsorbate)
+        elif name == "kmesh":
+            mesh = "x".join(map(str, model.settings.get("kmesh", ())))
+            same = value in (mesh, mesh.removesuffix("x1"))
+        else:
+            same = value == model.settings.get(name)
+        if not same:
+            raise InputError(f"--{name} cannot change a finished model. Give the DFT run instead.")

@@ -1,0 +1,92 @@
+"""How a model is printed, by every command that prints one."""
+
+from typing import Any
+
+import numpy as np
+
+from newns.cli.printing import print_fields, print_table
+from newns.electronic.adsorbate import describe_atoms
+from newns.model.model import Model
+from newns.report.spectra import SPIN_NAMES
+
+
+def model_title(model: Model) -> str:
+    """Return a line such as "H on Cu12: fix-surface, 5×5×1, ε = 0.272 eV"."""
+    parts = [model.settings.get("scheme"), _mesh(model), f"ε = {model.broadening:.3g} eV"]
+    settings = ", ".join(part for part in parts if part)
+    if model.source is None:
+        return settings
+    atoms = model.source.atoms
+    on_top = np.isin(np.arange(len(atoms)), model.source.adsorbate)
+    molecule = atoms[on_top].get_chemical_formula()
+    surface = "" if on_top.all() else f" on {atoms[~on_top].get_chemical_formula()}"
+    return f"{molecule}{surface}: {settings}"
+
+
+def model_record(model: Model) -> dict[str, Any]:
+    """Return what a model is and where it came from, for JSON."""
+    return {
+        "origin": dict(model.origin),
+        "settings": {**model.settings, "broadening": model.broadening},
+        "labels": model.labels,
+        "h_eff": model.h_eff,
+        "s_eff": model.s_eff,
+        "levels": model.levels()[0],
+        "bare_levels": model.bare_levels()[0],
+        "delta_at_fermi": model.delta([0.0])[:, 0],
+        "eta_at_fermi": model.eta([0.0])[:, 0],
+        "warnings": model.warnings,
+    }
+
+
+def print_settings(model: Model) -> None:
+    """Print where a model came from, and the choices behind it."""
+    settings, source = model.settings, model.source
+    scheme, mesh = settings.get("scheme"), _mesh(model)
+    if "lateral" in settings:
+        scheme = f"{scheme}, {'with' if settings['lateral'] else 'without'} lateral interaction"
+    if "kpoints_solved" in settings:
+        mesh = f"{mesh}, {settings['kpoints_solved']} solved"
+    symmetry = None
+    if settings.get("symmetry_operations", 1) > 1:
+        symmetry = (
+            f"{settings['symmetry_operations']} operations, which H(k) obeys to "
+            f"{settings['symmetry_error']:.1g} eV (--no-symmetry turns them off)"
+        )
+    print_fields(
+        {
+            "Source": model.origin.get("path"),
+            "Adsorbate": source and describe_atoms(source.atoms, source.adsorbate),
+            "Orbitals": f"{model.size} ({settings.get('orbitals', 'all')})",
+            "Scheme": scheme,
+            "k-mesh": mesh,
+            "Symmetry": symmetry,
+            "Broadening": f"{model.broadening:g} eV",
+        }
+    )
+
+
+def print_model(model: Model) -> None:
+    """Print the settings, the diagonal of each matrix at E_F, and the levels."""
+    print_settings(model)
+    matrices = (model.s_eff, model.h_eff, model.delta([0.0])[:, 0], model.level_shift([0.0])[:, 0])
+    bare, effective, eta = model.bare_levels()[0], model.levels()[0], model.eta([0.0])[:, 0]
+    for spin, name in enumerate(SPIN_NAMES[model.spins - 1]):
+        which = f"spin {name}" if name else "one spin"
+        print_table(
+            f"Diagonal elements ({which}); η(E_F) = {eta[spin]:.4f}",
+            ["Orbital", "S_eff", "H_eff (eV)", "Δ(E_F) (eV)", "Λ(E_F) (eV)"],
+            [
+                [label, *(f"{matrix[spin, index, index].real:.5f}" for matrix in matrices)]
+                for index, label in enumerate(model.labels)
+            ],
+        )
+        print_table(
+            f"Levels from E_F ({which}); --orbitals takes these indices",
+            ["Index", "of H_aa, S_aa (eV)", "of H_eff, S_eff (eV)"],
+            [[i, f"{bare[spin, i]:.3f}", f"{effective[spin, i]:.3f}"] for i in range(model.size)],
+        )
+
+
+def _mesh(model: Model) -> str | None:
+    return "×".join(map(str, model.settings.get("kmesh", ()))) or None
