@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from newns.errors import InputError
+from newns.arrays import RealArray, adjoint
+from newns.errors import InputError, require_positive
 from newns.landscape.interpolation import inside, spline
-
-RealArray = NDArray[np.float64]
+from newns.units import AMU, FS_PER_PS, HBAR
 
 
 class SplineTables(NamedTuple):
@@ -63,11 +63,11 @@ class FiniteLandscape:
             self.bath_energies.shape != (bath,) or len(self.electrons) != spins
         ):
             raise InputError(
-                f"The couplings have {points} points, {spins} spins, {orbitals} orbitals and "
+                f"the couplings have {points} points, {spins} spins, {orbitals} orbitals and "
                 f"{bath} bath states, but the other arrays do not. Give them matching shapes."
             )
         if points < 2 or not np.all(np.diff(self.coordinates) > 0):
-            raise InputError("A finite landscape needs two or more increasing coordinates.")
+            raise InputError("a finite landscape needs two or more increasing coordinates.")
 
     @property
     def spins(self) -> int:
@@ -117,6 +117,21 @@ class FiniteLandscape:
         sums = [np.linalg.eigvalsh(self.hamiltonian_at(r))[filled].sum() for r in wanted.flat]
         electronic = self.degeneracy * np.reshape(sums, wanted.shape) - self.reference_energy
         return np.asarray(self.bare_potential_at(wanted) + electronic)
+
+    def golden_rule_friction_at(self, positions: ArrayLike, smearing: float) -> RealArray:
+        """Return γ = (πħ/m) Σ_spin Σ_ij |⟨i|dH/dR|j⟩|² δ(λ_i) δ(λ_j) in 1/ps, of shape (...).
+
+        δ is a Gaussian whose standard deviation, `smearing`, should bridge the level spacing.
+        """
+        wanted, width = np.asarray(positions, dtype=float), require_positive("smearing", smearing)
+        sums = []
+        for position in wanted.flat:
+            levels, states = np.linalg.eigh(self.hamiltonian_at(position))
+            deltas = np.exp(-0.5 * (levels / width) ** 2) / (width * np.sqrt(2 * np.pi))
+            states *= np.sqrt(deltas)[:, None]
+            sums.append(np.sum((adjoint(states) @ self.hamiltonian_at(position, 1) @ states) ** 2))
+        factor = self.degeneracy * np.pi * HBAR * FS_PER_PS / (self.mass * AMU)
+        return np.asarray(factor * np.reshape(sums, wanted.shape))
 
     def spline_tables(self) -> SplineTables:
         """Return the splines' coefficients, for a compiled loop."""

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from math import comb
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PPoly
 
+from newns.arrays import Array, RealArray, adjoint
 from newns.errors import InputError
 
 # Å. A position this close to an end is the end: sums of steps carry rounding errors.
 END_TOLERANCE = 1e-9
 
 
-def spline(coordinates: NDArray[np.float64], values: ArrayLike, corners: Sequence[int] = ()) -> PPoly:
+def spline(coordinates: RealArray, values: ArrayLike, corners: Sequence[int] = ()) -> PPoly:
     """Return the cubic spline through `values`, whose first axis runs along `coordinates`.
 
     It has two continuous derivatives, except at the points listed in `corners`: there the
@@ -28,14 +30,33 @@ def spline(coordinates: NDArray[np.float64], values: ArrayLike, corners: Sequenc
     return PPoly(np.concatenate(legs, axis=1), coordinates)
 
 
-def inside(coordinates: NDArray[np.float64], positions: ArrayLike) -> NDArray[np.float64]:
+class PositiveSpline:
+    """A spline of positive matrices that stays positive: the square of the spline of their roots."""
+
+    def __init__(self, coordinates: RealArray, values: Array, corners: Sequence[int] = ()) -> None:
+        self._root = spline(coordinates, matrix_power(values, 0.5), corners)
+
+    def __call__(self, positions: ArrayLike, derivative: int = 0) -> Array:
+        """Return the matrices, or their derivative of that order."""
+        roots = [self._root(positions, order) for order in range(derivative + 1)]
+        terms = (comb(derivative, k) * roots[k] @ roots[-1 - k] for k in range(derivative + 1))
+        return np.asarray(sum(terms))
+
+
+def matrix_power(matrices: Array, exponent: float) -> Array:
+    """Return a power of each positive matrix of a stack. Rounding below zero is dropped."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * values.clip(0)[..., None, :] ** exponent) @ adjoint(vectors))
+
+
+def inside(coordinates: RealArray, positions: ArrayLike) -> RealArray:
     """Return `positions` as an array, and refuse any that lies outside the scanned range."""
     wanted = np.asarray(positions, dtype=float)
     low, high = coordinates[0], coordinates[-1]
     outside = ~((wanted >= low - END_TOLERANCE) & (wanted <= high + END_TOLERANCE))
     if outside.any():
         raise InputError(
-            f"The position {wanted[outside].flat[0]:g} Å is outside the scanned range, "
+            f"the position {wanted[outside].flat[0]:g} Å is outside the scanned range, "
             f"{low:g} to {high:g} Å. Choose one inside it, or extend the scan."
         )
     return np.asarray(np.clip(wanted, low, high))

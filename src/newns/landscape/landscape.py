@@ -1,0 +1,321 @@
+"""Models along one coordinate, with the bare nuclear potential."""
+
+import html
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from newns.arrays import Array, RealArray, antihermitian_part, hermitian_part
+from newns.electronic.adsorbate import Selection
+from newns.electronic.calculation import Calculation
+from newns.errors import InputError, warn
+from newns.files import PathLike
+from newns.landscape.channels import channel_slopes
+from newns.landscape.interpolation import PositiveSpline, inside, spline
+from newns.landscape.path import checked_corners, measure_path
+from newns.landscape.series import build_series, source_of
+from newns.landscape.tracking import project_along
+from newns.model.model import Model
+from newns.observables.energy import hybridization_energy
+from newns.units import AMU, FS_PER_PS, HBAR
+
+FRICTION_METHODS = ("phase", "channels")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Landscape:
+    """The whole Hamiltonian along a coordinate R: H_eff, S_eff, Δ and V_N = E_DFT − E_hyb.
+
+    Energies are in eV and 0 at the first point. The `*_at` methods are cubic splines through the
+    points: they take positions of any shape, which leads the result's shape, and the order of the
+    derivative, and refuse to extrapolate. If any point is polarised, every array has two spins.
+
+    Attributes:
+        coordinates: (points,), increasing, in Å.
+        mass: in amu, such that m ΔR² = Σ m_i |Δr_i|².
+        models: one for each point, in orbitals that follow the path.
+        hybridization_energy: E_hyb, (points,), for both spins, at T = 0 with no broadening.
+        corners: the points at which the path turns, so that slopes jump.
+        coordinate_name: for tables and figures.
+    """
+
+    coordinates: RealArray
+    mass: float
+    models: tuple[Model, ...]
+    hybridization_energy: RealArray
+    corners: tuple[int, ...] = ()
+    coordinate_name: str = "path length"
+
+    @classmethod
+    def from_calculations(
+        cls,
+        calcs: Iterable[Calculation],
+        adsorbate: Selection | None = None,
+        *,
+        orbitals: str | ArrayLike | None = None,
+        coordinates: ArrayLike | None = None,
+        coordinate_name: str | None = None,
+        mass: float | None = None,
+        corners: Iterable[int] | None = None,
+        **options: Any,
+    ) -> "Landscape":
+        """Build the landscape of finished runs, which may come from a generator.
+
+        Args:
+            calcs: from `newns.read`, in their order along the path.
+            adsorbate: as for `build`. If it is every atom, there is no surface and Δ = 0.
+            orbitals: as for `project`; all by default. E_hyb and V_N depend on them.
+            coordinates: one for each run, in Å, by which the points are sorted. By default,
+                the length along the path from the first.
+            coordinate_name: such as "height".
+            mass: in amu; from the geometries by default.
+            corners: the points at which the path turns; from the geometries by default.
+            **options: `scheme`, `lateral`, `kmesh`, `broadening` and `symmetry`, as for `build`.
+        """
+        models = build_series(calcs, adsorbate, options)
+        path = measure_path([source_of(model).atoms for model in models], coordinates, mass)
+        meshes = {tuple(model.settings.get("kmesh", ())) for model in models}
+        if len(meshes) > 1:
+            warn(
+                f"The points have different k-meshes, {sorted(meshes)}, so their energies are "
+                "not comparable. Run them all on one mesh."
+            )
+        ordered = _projected(tuple(models[point] for point in path.order), orbitals)
+        return cls(
+            path.coordinates,
+            path.mass,
+            ordered,
+            _hybridization_energies(ordered),
+            path.corners if corners is None else checked_corners(corners, len(models)),
+            coordinate_name or ("path length" if coordinates is None else "coordinate"),
+        )
+
+    def project(self, orbitals: str | ArrayLike) -> "Landscape":
+        """Return the landscape of fewer orbitals, with its own E_hyb and V_N.
+
+        `orbitals` is as for `Model.project`. They are chosen at the point of lowest E_DFT, and
+        followed from there by overlap, whatever their indices become.
+        """
+        models = _projected(self.models, orbitals)
+        return replace(self, models=models, hybridization_energy=_hybridization_energies(models))
+
+    @property
+    def spins(self) -> int:
+        """2 if any point is polarised, else 1."""
+        return max(model.spins for model in self.models)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the orbitals that E_hyb and V_N refer to."""
+        return self.models[0].labels
+
+    @property
+    def has_surface(self) -> bool:
+        """False for a free molecule, whose Δ and friction are 0."""
+        return not _is_molecule(self.models[0])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The choices that all points share."""
+        first = self.models[0]
+        names = ("adsorbate", "scheme", "lateral", "kmesh", "orbitals")
+        shared = {name: first.settings[name] for name in names if name in first.settings}
+        return {**shared, "broadening": first.broadening}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The points' reasons for doubt: of those that differ only in a number, the first."""
+        kinds: dict[str, str] = {}
+        for text in (text for model in self.models for text in model.warnings):
+            kinds.setdefault(text[-60:], text)
+        return tuple(kinds.values())
+
+    @cached_property
+    def dft_energy(self) -> RealArray:
+        """E_DFT, (points,)."""
+        energies = _total_energies(self.models)
+        return np.asarray(energies - energies[0])
+
+    @property
+    def bare_potential(self) -> RealArray:
+        """V_N = E_DFT − E_hyb, (points,)."""
+        return self.dft_energy - self.hybridization_energy
+
+    @cached_property
+    def excited_energy(self) -> RealArray:
+        """A free molecule's E_DFT plus its HOMO–LUMO gap, (points,), from E_DFT at the first."""
+        if self.has_surface:
+            raise InputError("a metal has no gap, so only a free molecule has an excited state.")
+        levels = self.along(lambda model: model.levels()[0])
+        highest = np.where(levels < 0, levels, -np.inf).max(axis=-1)
+        gaps = (np.where(levels < 0, np.inf, levels).min(axis=-1) - highest).min(axis=-1)
+        if not np.isfinite(gaps).all():
+            raise InputError("an excited state needs a filled and an empty orbital. Keep both.")
+        return np.asarray(self.dft_energy + gaps)
+
+    @cached_property
+    def h_eff(self) -> Array:
+        """H_eff, (points, spin, n, n). A free molecule's is from the first point's Fermi level."""
+        offsets = _level_offsets(self.models)[:, None, None, None]
+        return np.asarray(self.along(lambda model: model.h_eff) + offsets * self.s_eff)
+
+    @cached_property
+    def s_eff(self) -> Array:
+        """S_eff, (points, spin, n, n)."""
+        return self.along(lambda model: model.s_eff)
+
+    def delta(self, energies: ArrayLike) -> Array:
+        """Return Δ(E, R) at the points, (points, spin, nE, n, n)."""
+        return self.along(lambda model: model.delta(energies))
+
+    def friction(self, method: str = "channels") -> RealArray:
+        """Return `friction_at` the points, (points,). At a corner it is that of the next leg."""
+        return self.friction_at(self.coordinates, method)
+
+    def along(self, quantity: Callable[[Model], Array]) -> Array:
+        """Stack an array with spin first over the points. A restricted one counts for both."""
+        spins = np.arange(self.spins)
+        return np.array([quantity(model)[spins % model.spins] for model in self.models])
+
+    def dft_energy_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return E_DFT, of shape (...)."""
+        return self._at(spline, self.dft_energy, positions, derivative)
+
+    def hybridization_energy_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return E_hyb, of shape (...)."""
+        return self._at(spline, self.hybridization_energy, positions, derivative)
+
+    def bare_potential_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return V_N, of shape (...)."""
+        return self._at(spline, self.bare_potential, positions, derivative)
+
+    def excited_energy_at(self, positions: ArrayLike, derivative: int = 0) -> RealArray:
+        """Return a free molecule's excited state, of shape (...)."""
+        return self._at(spline, self.excited_energy, positions, derivative)
+
+    def h_eff_at(self, positions: ArrayLike, derivative: int = 0) -> Array:
+        """Return H_eff, (..., spin, n, n)."""
+        return self._at(spline, self.h_eff, positions, derivative)
+
+    def s_eff_at(self, positions: ArrayLike, derivative: int = 0) -> Array:
+        """Return S_eff, (..., spin, n, n). It stays positive between the points."""
+        return self._at(PositiveSpline, self.s_eff, positions, derivative)
+
+    def delta_at(self, positions: ArrayLike, energies: ArrayLike, derivative: int = 0) -> Array:
+        """Return Δ(E, R), (..., spin, nE, n, n). It stays positive between the points."""
+        return self._at(PositiveSpline, self.delta(energies), positions, derivative)
+
+    def fermi_q_at(self, positions: ArrayLike, derivative: int = 0) -> tuple[Array, Array]:
+        """Return Re Q and Im Q at z = iε, each (..., spin, n, n): all that friction depends on."""
+        return (
+            self._at(spline, hermitian_part(self._fermi_q), positions, derivative),
+            self._at(PositiveSpline, antihermitian_part(self._fermi_q), positions, derivative),
+        )
+
+    def friction_at(self, positions: ArrayLike, method: str = "channels") -> RealArray:
+        """Return the rate γ at which motion along the path loses its energy, in 1/ps, (...).
+
+        "channels" is γ = (πħ/m) Σ_spin Σ_c (dη_c/dR)², and "phase" is (πħ/m) Σ_spin (dη/dR)².
+        """
+        if method not in FRICTION_METHODS:
+            raise InputError(f"there is no method '{method}' along a path. Use phase or channels.")
+        if not self.has_surface:
+            return np.zeros_like(inside(self.coordinates, positions))
+        slopes = channel_slopes(*self.fermi_q_at(positions), *self.fermi_q_at(positions, 1))
+        if method == "phase":
+            slopes = slopes.sum(axis=-1, keepdims=True)
+        squares = 2 / self.spins * np.sum(slopes**2, axis=(-2, -1))
+        return np.asarray(np.pi * HBAR * squares / (self.mass * AMU) * FS_PER_PS)
+
+    def table(self) -> dict[str, RealArray]:
+        """Return the columns of the results, with their units in their names."""
+        columns = {
+            "coordinate_A": self.coordinates,
+            "dft_energy_eV": self.dft_energy,
+            "hybridization_energy_eV": self.hybridization_energy,
+            "bare_potential_eV": self.bare_potential,
+        }
+        if self.has_surface:
+            return columns | {f"friction_{m}_per_ps": self.friction(m) for m in FRICTION_METHODS}
+        with suppress(InputError):  # the kept orbitals may be all filled
+            columns["excited_energy_eV"] = self.excited_energy
+        return columns
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file, which `newns.load` opens."""
+        from newns.landscape.storage import write_landscape
+
+        write_landscape(self, path)
+
+    @cached_property
+    def _fermi_q(self) -> Array:
+        return self.along(lambda model: model.q(1j * model.broadening)[:, 0])
+
+    def _at(self, kind: Any, values: Array, positions: ArrayLike, derivative: int) -> Array:
+        if derivative not in range(4):
+            raise InputError(f"derivative is {derivative!r}. Give 0, 1, 2 or 3.")
+        curve = kind(self.coordinates, values, self.corners)
+        return np.asarray(curve(inside(self.coordinates, positions), derivative))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Landscape of {len(self.models)} points, {self.coordinate_name} from "
+            f"{self.coordinates[0]:g} to {self.coordinates[-1]:g} Å, {len(self.labels)} orbitals>"
+        )
+
+    def _repr_html_(self) -> str:
+        columns = (
+            self.coordinates,
+            self.dft_energy,
+            self.hybridization_energy,
+            self.bare_potential,
+        )
+        names = (f"{self.coordinate_name} (Å)", "E_DFT (eV)", "E_hyb (eV)", "V_N (eV)")
+        shown = np.unique(np.linspace(0, len(self.models) - 1, 20).round().astype(int))
+        rows = ["".join(f"<th>{html.escape(name)}</th>" for name in names)] + [
+            "".join(f"<td>{column[point]:.4f}</td>" for column in columns) for point in shown
+        ]
+        notes = [f"Orbitals: {', '.join(self.labels)}", *(f"Warning: {w}" for w in self.warnings)]
+        return (
+            f"<p><b>Landscape</b>, {len(self.models)} points, mass {self.mass:.4g} amu</p>"
+            f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        ) + "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
+
+
+def _total_energies(models: tuple[Model, ...]) -> RealArray:
+    return np.array([source_of(model).total_energy for model in models], float)
+
+
+def _projected(models: tuple[Model, ...], orbitals: str | ArrayLike | None) -> tuple[Model, ...]:
+    if orbitals is None or (isinstance(orbitals, str) and orbitals.strip().lower() == "all"):
+        return models
+    return project_along(models, orbitals, int(_total_energies(models).argmin()))
+
+
+def _is_molecule(model: Model) -> bool:
+    source = source_of(model)
+    return len(source.adsorbate_orbitals) == len(source.orbitals)
+
+
+def _level_offsets(models: tuple[Model, ...]) -> RealArray:
+    """Return what puts all points' levels on one scale.
+
+    A metal fixes the Fermi level. A free molecule's is just some energy in its gap, so its levels
+    are compared as DFT gave them.
+    """
+    fermi = np.array([source_of(model).fermi_energy for model in models])
+    return np.asarray((fermi - fermi[0]) * _is_molecule(models[0]))
+
+
+def _hybridization_energies(models: tuple[Model, ...]) -> RealArray:
+    if _is_molecule(models[0]):
+        parts = zip((model.levels()[0] for model in models), _level_offsets(models), strict=True)
+        energies = [2 / len(e) * np.sum(e[e < 0] + offset) for e, offset in parts]
+    else:
+        energies = [hybridization_energy(model) for model in models]
+    return np.array(energies, float) - energies[0]
