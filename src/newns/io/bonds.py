@@ -12,6 +12,7 @@ from scipy.sparse import csgraph
 
 from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Calculation
+from newns.electronic.harmonics import real_harmonics
 from newns.electronic.orbitals import UNKNOWN_L
 from newns.errors import InputError
 from newns.io.elements import Elements, cell_keys, cells_of
@@ -19,17 +20,13 @@ from newns.io.shells import Convention
 
 MISMATCH_LIMIT = 0.02
 _SAME_PLACE = 1e-3  # Å
+_NEGLIGIBLE = 1e-3  # a smaller overlap is no larger than the noise of an integration grid
 _LARGEST_GUESS = 4
 
 
-def real_harmonics(l: IntArray | int, m: IntArray, vectors: RealArray) -> RealArray:
-    """Return our Y_lm at the directions of `vectors` (…, 3), scaled so that Σ_m Y_lm² = 1."""
-    from scipy.special import sph_harm_y
-
-    x, y, z = np.moveaxis(vectors, -1, 0)
-    value = sph_harm_y(l, abs(m), np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
-    scale = np.sqrt(4 * np.pi / (2 * l + 1) * np.where(m == 0, 1, 2)) * (-1.0) ** m
-    return np.asarray(scale * np.where(m < 0, value.imag, value.real))
+def _unit_harmonics(l: int, bonds: RealArray) -> RealArray:
+    """Return Y_lm, (bonds, 2l + 1), scaled so that Σ_m Y_lm² = 1."""
+    return np.asarray(real_harmonics(l, bonds) * np.sqrt(4 * np.pi / (2 * l + 1)))
 
 
 def bond_mismatch(calc: Calculation) -> float | None:
@@ -48,21 +45,23 @@ def bond_mismatch(calc: Calculation) -> float | None:
     cells, rows, columns, values = calc.overlap.elements()
     wanted = np.isin(rows, probes) & (orbitals.l[columns] > 0)
     cells, rows, columns, values = (x[wanted] for x in (cells, rows, columns, values.real))
-    bonds = _bonds(atoms, cells, orbitals.atom[rows], orbitals.atom[columns])
-    values = values * (np.linalg.norm(bonds, axis=1) > _SAME_PLACE)
-    l = orbitals.l[columns]
     _, first, pair = np.unique(
         (cell_keys(cells) * len(atoms) + orbitals.atom[rows]) * calc.size + shell[columns],
         return_index=True,
         return_inverse=True,
     )
-    along = np.bincount(pair, values * real_harmonics(l, orbitals.m[columns], bonds))
-    total = np.bincount(l, values**2)
-    tested = total > 1e-8
-    if not tested.any():
-        return None
-    explained = np.bincount(l[first], along**2)[tested] / total[tested]
-    return float(np.sqrt((1 - explained).clip(0).max()))
+    table = np.zeros((len(first), 2 * max(orbitals.l.max(), 0) + 1))
+    table[pair, (orbitals.l + orbitals.m)[columns]] = values
+    bonds = _bonds(atoms, cells[first], orbitals.atom[rows[first]], orbitals.atom[columns[first]])
+    apart, l_of_pair = np.linalg.norm(bonds, axis=1) > _SAME_PLACE, orbitals.l[columns[first]]
+    mismatches = []
+    for l in np.unique(l_of_pair).tolist():
+        overlaps = table[apart & (l_of_pair == l), : 2 * l + 1]
+        shapes = _unit_harmonics(l, bonds[apart & (l_of_pair == l)])
+        across = overlaps - shapes * (overlaps * shapes).sum(axis=1, keepdims=True)
+        if np.linalg.norm(overlaps) > _NEGLIGIBLE:
+            mismatches.append(float(np.linalg.norm(across) / np.linalg.norm(overlaps)))
+    return max(mismatches, default=None)
 
 
 def _bonds(atoms: Atoms, cells: IntArray, first: IntArray, second: IntArray) -> RealArray:
@@ -145,7 +144,7 @@ def _split(table: RealArray, bonds: RealArray, probes: IntArray, form: Conventio
     distances = np.linalg.norm(bonds, axis=1)
     _, ring = np.unique(probes * 1e6 + np.rint(distances * 1e3), return_inverse=True)
     orders = [np.array(form.order(l)) for l in range(_LARGEST_GUESS + 1)]
-    shapes = [form.sign(m) * real_harmonics(l, m, bonds[:, None]) for l, m in enumerate(orders)]
+    shapes = [form.sign(m) * _unit_harmonics(l, bonds)[:, l + m] for l, m in enumerate(orders)]
     shells: list[int] = []
     while table.shape[1]:
         for l in range(min(_LARGEST_GUESS, (table.shape[1] - 1) // 2), -1, -1):

@@ -21,7 +21,7 @@ def cell_keys(cells: ArrayLike) -> IntArray:
     array = np.asarray(cells)
     if not np.all(abs(array.astype(float)) <= MAX_CELL_INDEX):
         raise InputError(f"a matrix element reaches over {MAX_CELL_INDEX} cells. Check the file.")
-    return array.astype(np.int64) @ _PLACES
+    return np.asarray(array.astype(np.int64) @ _PLACES)
 
 
 def cells_of(keys: IntArray) -> IntArray:

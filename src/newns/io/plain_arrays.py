@@ -47,7 +47,9 @@ def read_arrays(arrays: Mapping[str, Any], *, fermi_energy: float | None = None)
         overlap[0],
         fermi_energy,
         origin={"program": "arrays"},
-        **{key: arrays.get(key) for key in ("total_energy", "kmesh", "electrons")},
+        total_energy=arrays.get("total_energy"),
+        kmesh=arrays.get("kmesh"),
+        electrons=arrays.get("electrons"),
     )
 
 

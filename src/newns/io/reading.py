@@ -80,9 +80,19 @@ def _programs_of(path: Path) -> list[str]:
     return [name for name, (module, _) in _PROGRAMS.items() if _load(module, "recognizes")(path)]
 
 
+def is_run(path: Path) -> bool:
+    """Whether `read` would know the format of this file or folder."""
+    return _is_archive(path) or bool(_programs_of(path))
+
+
+def _is_archive(path: Path) -> bool:
+    name = plain_name(path).lower()
+    return name.endswith(".npz") or (head(path, 4) == b"PK\x03\x04" and not name.endswith(".xlsx"))
+
+
 def _reader_of_path(path: Path) -> Callable[..., Calculation]:
     if path.is_file():
-        if plain_name(path).lower().endswith(".npz") or head(path, 4) == b"PK\x03\x04":
+        if _is_archive(path):
             return _read_archive
         for module, name in _PROGRAMS.values():
             if _load(module, "recognizes")(path):
@@ -115,6 +125,11 @@ def _foreign_file(path: Path) -> InputError:
     if head(path, 4) == b"\x89HDF":
         return InputError(
             f"{path} is an HDF5 file, not a DFT run. If it is a saved model, use `newns show`."
+        )
+    if plain_name(path).lower().endswith((".csv", ".tsv", ".xlsx")):
+        return InputError(
+            f"{path} is a table, and has no Hamiltonian. If it is a PDOS, saved as CSV or text, "
+            "use `newns build` with --broadening, or newns.from_pdos."
         )
     if _programs_of(path.parent):
         return InputError(f"{path} is not a DFT run's main file. Give its folder, {path.parent}.")

@@ -107,8 +107,8 @@ def _blocks(body: str, size: int, cells: int) -> Elements:
         values.append(block[:count])
     if at != len(words):
         raise damaged(f"it does not hold the {cells} cells that it declares")
-    joined = map(np.concatenate, (keys, rows, columns))
-    return Elements(size, *joined, np.concatenate(values)[None])
+    join = np.concatenate
+    return Elements(size, join(keys), join(rows), join(columns), join(values)[None])
 
 
 def _take(words: RealArray, start: int, count: int) -> RealArray:

@@ -43,8 +43,7 @@ def extract(calc: Any) -> dict[str, Any]:
     hamiltonian, overlap = np.zeros(shape, complex), np.zeros(shape[1:], complex)
     for spin, k in np.ndindex(*shape[:2]):
         # With all bands, C†SC = 1 and C†HC = e give S and H, whatever terms H holds.
-        # GPAW's Bloch sums have exp(−ik·R), so its coefficients are the conjugates of ours.
-        dual = np.linalg.inv(fixed.wfs.collect_array("C_nM", k, spin).conj().T)
+        dual = np.linalg.inv(fixed.wfs.collect_array("C_nM", k, spin).T)
         overlap[k] = dual.conj().T @ dual
         hamiltonian[spin, k] = dual.conj().T * fixed.get_eigenvalues(k, spin) @ dual
     return {

@@ -41,7 +41,7 @@ def read_gpaw_calculator(calculator: Any, *, fermi_energy: float | None = None) 
 
 
 def read_gpaw(path: Path, *, fermi_energy: float | None = None) -> Calculation:
-    """Read a `.gpw` file. It holds no matrices, so GPAW is started to make them from its density."""
+    """Read a `.gpw` file. It holds no matrices, so GPAW makes them again from its density."""
     if path.is_dir():
         path = only_run(path, matching(path, r".*\.gpw"))
     with naming(path), unpacked(path) as plain, TemporaryDirectory() as scratch:
@@ -100,7 +100,7 @@ def _calculation(
     # GPAW's phases refer to its wrapped atoms. Turn them to the atoms where the user put them.
     wraps = np.rint(atoms.get_scaled_positions(wrap=False) - arrays["wrapped"])
     phases = np.exp(2j * np.pi * arrays["kpoints"] @ wraps[orbitals.atom].T)
-    gauge = phases.conj()[:, :, None] * phases[:, None, :]
+    gauge = phases[:, :, None] * phases.conj()[:, None, :]
     a, b, c = map(int, arrays["mesh"])
     interpolation = Interpolation(atoms, orbitals.atom, arrays["kpoints"], (a, b, c))
     *hamiltonian, overlap = (
@@ -117,7 +117,5 @@ def _calculation(
         kmesh=mesh_of(arrays["run_kpoints"]),
         electrons=float(arrays["electrons"]),
         origin={"program": f"GPAW {arrays['version']}", **origin},
-        notes=(
-            f"H(R) and S(R) come from the run's density, on a {a}×{b}×{c} mesh that holds all their range.",
-        ),
+        notes=(f"H(R) and S(R) were made from the run's density, on a {a}×{b}×{c} mesh.",),
     )

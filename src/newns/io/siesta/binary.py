@@ -99,7 +99,7 @@ def _per_atom(
 
 
 def _counts(last_orbitals: Array, size: int) -> IntArray:
-    counts = np.diff(last_orbitals.astype(np.int64))
+    counts = np.asarray(np.diff(last_orbitals), dtype=np.int64)
     if counts.min() < 1 or counts.sum() != size:
         raise damaged("the atoms' orbitals do not add up")
     return counts

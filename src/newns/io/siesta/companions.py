@@ -113,7 +113,7 @@ class Companions:
         """Return the atomic numbers from a structure or an input file with that many atoms."""
         for atoms in self.structures():
             if len(atoms) == count:
-                return atoms.numbers
+                return np.asarray(atoms.numbers)
         found = set()
         for path, fdf in self._inputs:
             with parsing(path):

@@ -15,7 +15,7 @@ class Fdf:
         self.values: dict[str, list[str]] = {}
         self.blocks: dict[str, list[list[str]]] = {}
         self._folder, self._included = path.parent, {path.name}
-        block = None
+        block: list[list[str]] | None = None
         for words in self._lines(path):
             key = _key(words[0])
             if key == "%block" and len(words) > 1:

@@ -25,7 +25,7 @@ class Records:
         record = self.rows("i4", np.array([length // 4])).view(np.uint8)
         arrays, start = [], 0
         for kind, count in fields:
-            dtype = np.dtype(kind).newbyteorder(self._order)
+            dtype = np.dtype(self._order + kind)
             end = start + dtype.itemsize * count
             if not start <= end <= length:
                 raise damaged("a record is too short")
@@ -39,7 +39,7 @@ class Records:
 
     def rows(self, kind: str, counts: IntArray) -> Array:
         """Return the next len(counts) records joined; record i holds counts[i] numbers."""
-        dtype = np.dtype(kind).newbyteorder(self._order)
+        dtype = np.dtype(self._order + kind)
         widths = counts.astype(np.int64) * (dtype.itemsize // 4)
         ends = np.cumsum(widths + 2)
         if not len(counts) or widths.min() < 0 or self._at + ends[-1] > len(self._words):
