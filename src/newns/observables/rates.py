@@ -1,0 +1,91 @@
+"""What the friction formulas return."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from newns.arrays import RealArray
+from newns.errors import InputError
+from newns.units import AMU, FS_PER_PS, HBAR
+
+# γ = RATE_UNIT × (∂η/∂q)² is in 1/ps for q in √amu Å.
+RATE_UNIT = math.pi * HBAR / AMU * FS_PER_PS
+NO_FRICTION = 1e-9  # 1/ps; a lifetime beyond a millisecond is rounding
+
+
+def lifetime_of(rate: float) -> float:
+    """Return 1/γ, or infinity where there is no friction."""
+    return 1 / rate if rate > 0 else math.inf
+
+
+@dataclass(frozen=True)
+class Friction:
+    """The electronic friction of one mode.
+
+    Attributes:
+        rate: γ in 1/ps, for both spins. It is the rate at which the vibration loses energy.
+        method: "phase", "channels" or "golden-rule".
+        mode: the motion, in words.
+        settings: the inputs and choices behind the number.
+        warnings: the reasons to doubt it.
+    """
+
+    rate: float
+    method: str
+    mode: str
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def lifetime(self) -> float:
+        """1/γ in ps; infinite where the formula gives no friction."""
+        return lifetime_of(self.rate)
+
+
+@dataclass(frozen=True, eq=False)
+class FrictionTensor:
+    """The mass-weighted friction tensor, within the directions that the geometries span.
+
+    Attributes:
+        tensor: in 1/ps, (modes, modes). The diagonal holds each mode's rate.
+        directions: the modes, orthonormal in the coordinates √m r, (modes, atoms, 3).
+        modes: the same in words.
+        method: "phase", "channels" or "golden-rule".
+        settings: the inputs and choices behind the numbers.
+        warnings: the reasons to doubt them.
+    """
+
+    tensor: RealArray
+    directions: RealArray
+    modes: tuple[str, ...]
+    method: str
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def rates(self) -> RealArray:
+        """Each mode's γ, in 1/ps."""
+        return np.diag(self.tensor).copy()
+
+    @property
+    def lifetimes(self) -> RealArray:
+        """Each mode's 1/γ, in ps."""
+        return np.array([lifetime_of(rate) for rate in self.rates])
+
+    @property
+    def cartesian(self) -> RealArray:
+        """Λ_ij/√(m_i m_j) in 1/ps, (3·atoms, 3·atoms); zero outside the directions spanned."""
+        flat = self.directions.reshape(len(self.modes), -1)
+        return np.asarray(flat.T @ self.tensor @ flat, float)
+
+    def only_mode(self) -> Friction:
+        """Return the friction of geometries that lie on one line."""
+        if len(self.modes) > 1:
+            raise InputError(
+                f"the geometries span {len(self.modes)} directions. Give those of one mode."
+            )
+        rate = float(self.tensor[0, 0])
+        return Friction(rate, self.method, self.modes[0], self.settings, self.warnings)
