@@ -28,7 +28,8 @@ def _refuse(what: str, mine: object = None, first: object = None) -> InputError:
     )
 
 
-def _check_structure(atoms: Atoms, orbitals: Orbitals, first: Atoms, basis: Orbitals) -> None:
+def check_structure(atoms: Atoms, orbitals: Orbitals, first: Atoms, basis: Orbitals) -> None:
+    """Refuse a structure or a basis that differs from the first in more than positions."""
     if not np.array_equal(atoms.numbers, first.numbers):
         formulas = atoms.get_chemical_formula(), first.get_chemical_formula()
         raise (
@@ -49,7 +50,7 @@ def aligned_calculations(calcs: Sequence[Calculation]) -> list[Calculation]:
     first, aligned = calcs[0], [calcs[0]]
     for calc in calcs[1:]:
         with naming(calc.path):
-            _check_structure(calc.atoms, calc.orbitals, first.atoms, first.orbitals)
+            check_structure(calc.atoms, calc.orbitals, first.atoms, first.orbitals)
             if calc.kmesh and first.kmesh and calc.kmesh != first.kmesh:
                 raise _refuse("their k-mesh", calc.kmesh, first.kmesh)
             if calc.spins != first.spins:
@@ -82,7 +83,7 @@ def check_models(models: Sequence[Model]) -> None:
                 raise _refuse("that only one has a structure")
             if model.source is not None and first.source is not None:
                 mine, other = model.source, first.source
-                _check_structure(mine.atoms, mine.orbitals, other.atoms, other.orbitals)
+                check_structure(mine.atoms, mine.orbitals, other.atoms, other.orbitals)
             for what, a, b in _settings(model, first):
                 if a != b:
                     raise _refuse(what, a, b)
