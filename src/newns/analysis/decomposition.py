@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from newns.analysis.bloch_states import Waves
 from newns.analysis.groups import REST, Grouping, Groups, orbital_groups
-from newns.analysis.populations import Probe, broadened, check_supercell, populations
+from newns.analysis.populations import Probe, TooLargeError, broadened, check_supercell, populations
 from newns.analysis.site import SurfaceAtom
 from newns.arrays import Array, RealArray
 from newns.electronic.adsorbate import Selection
@@ -97,7 +97,7 @@ def divide(
     grid = np.atleast_1d(np.asarray(energies, float))
     masks = [mask for groups in divisions.values() for mask in groups.values()]
     if whole.size * (len(masks) + 4) > MAX_RESULT_ELEMENTS:
-        raise InputError(
+        raise TooLargeError(
             f"the parts would hold over {MAX_RESULT_ELEMENTS:,} numbers. "
             "Ask for fewer energies, groups or orbitals."
         )

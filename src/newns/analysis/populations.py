@@ -25,6 +25,10 @@ _DEGENERATE = 1e-6  # eV
 _SLICE_SIZE = 1000  # of the largest matrices in a slice, for the count of threads
 
 
+class TooLargeError(InputError):
+    """A decomposition is past a limit of time or memory."""
+
+
 @dataclass(frozen=True)
 class Probe:
     """The orbitals `rows` of one atom in one `cell`, with projectors (parts, rows, rows)."""
@@ -69,7 +73,7 @@ def check_supercell(problem: Problem) -> None:
         and cells > 1
         and (cells * size > MAX_SUPERCELL_ORBITALS or needed > MAX_VECTOR_BYTES)
     ):
-        raise InputError(
+        raise TooLargeError(
             f"to decompose Δ on this mesh takes {cells * size:,} orbitals and "
             f"{needed / 2**30:.1f} GB; the limits are {MAX_SUPERCELL_ORBITALS:,} and "
             f"{MAX_VECTOR_BYTES // 2**30} GB. Use a coarser mesh, or --no-lateral."

@@ -1,0 +1,90 @@
+"""Opening what `analyze` and `report` take: a run, a model, a landscape, or several of a path."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from newns.cli.inputs import Choices, holds_model, open_calculation, open_model
+from newns.electronic.calculation import Calculation
+from newns.errors import InputError, naming, warn
+from newns.io.stored import is_stored
+from newns.landscape.landscape import Landscape
+from newns.landscape.storage import read_landscape
+from newns.mapping.build import build
+from newns.model.model import Model
+from newns.model.storage import stored_content
+
+Inputs = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="INPUT...", help="A DFT run, a model or a landscape; or runs in order along a path."
+    ),
+]
+Window = Annotated[
+    tuple[float, float] | None,
+    typer.Option(
+        "--window",
+        metavar="LOW HIGH",
+        help="Energy range in eV from the Fermi level. Default: -10 10.",
+        show_default=False,
+    ),
+]
+Bulk = Annotated[
+    Path | None,
+    typer.Option(
+        "--bulk",
+        metavar="RUN",
+        help="A run of the bulk metal, for its DOS. Default: the slab's inner layers.",
+        show_default=False,
+    ),
+]
+
+
+def open_subject(
+    paths: list[Path], choices: Choices
+) -> tuple[Model | Landscape | list[Model], Calculation | None]:
+    """Return the models, and the run of lowest energy if runs were given."""
+    finished = [holds_model(path) for path in paths]
+    if len(paths) == 1 and is_stored(paths[0]) and stored_content(paths[0]) == "landscape":
+        return _saved_landscape(paths[0], choices), None
+    if all(finished):
+        models = [open_model(path, choices) for path in paths]
+        return (models if len(models) > 1 else models[0]), None
+    if len(paths) == 1:
+        run = open_calculation(paths[0], choices.fermi_energy)
+        with naming(paths[0]):
+            return build(run, **choices.keywords()), run
+    if any(finished):
+        raise InputError(
+            f"{paths[finished.index(True)]} is a finished model among DFT runs. Give only one kind."
+        )
+    lowest: list[Calculation] = []
+
+    def runs() -> Iterator[Calculation]:  # one at a time, to keep the memory flat
+        for path in paths:
+            calc = open_calculation(path, choices.fermi_energy)
+            lowest[:] = [min([*lowest, calc], key=lambda c: c.total_energy or 0.0)]
+            yield calc
+
+    return Landscape.from_calculations(runs(), **choices.keywords()), lowest[0]
+
+
+def _saved_landscape(path: Path, choices: Choices) -> Landscape:
+    landscape = read_landscape(path)
+    with naming(path):
+        fixed = sorted(choices.keywords("broadening", "orbitals"))
+        for name in fixed + ["fermi-energy"] * (choices.fermi_energy is not None):
+            raise InputError(
+                f"--{name} cannot change a saved landscape. Give its DFT runs instead."
+            )
+        if choices.broadening is not None:
+            models = tuple(model.with_broadening(choices.broadening) for model in landscape.models)
+            landscape = replace(landscape, models=models)
+        if choices.orbitals is not None:
+            landscape = landscape.project(choices.orbitals)
+    for doubt in landscape.warnings:
+        warn(doubt)
+    return landscape

@@ -1,0 +1,223 @@
+"""An analysis as tables, charts and a record."""
+
+from typing import Any
+
+import numpy as np
+
+from newns.analysis.assumptions import Analysis
+from newns.analysis.decomposition import IRREP
+from newns.analysis.groups import REST
+from newns.analysis.verdicts import LIMITS, Verdict, curve_name, diagonal
+from newns.arrays import RealArray
+from newns.landscape.landscape import Landscape
+from newns.model.model import Model
+from newns.report.charts import Chart, Table
+
+_MOST_GEOMETRIES = 9
+_SAME_CURVE = 2e-3  # of a curve's height
+_HEADERS = {
+    "constant_eV": "constant (eV)",
+    "center_eV": "centre (eV)",
+    "width_eV": "full width (eV)",
+    "rms_width_eV": "rms width (eV)",
+    "dos_center_eV": "DOS centre (eV)",
+    "dos_rms_width_eV": "DOS rms width (eV)",
+    "height_eV": "height (eV)",
+    "factor_eV2": "factor (eV²)",
+}
+RULES = (
+    "The error is ‖Δ_μμ − best fit‖/‖Δ_μμ‖ over the window. The worst orbital decides. "
+    + "; ".join(
+        f"{measure.capitalize() if i == 0 else measure}: holds {'to' if holds < rough else 'from'} "
+        f"{holds:.2f}, roughly {'to' if holds < rough else 'from'} {rough:.2f}"
+        for i, (measure, (holds, rough)) in enumerate(LIMITS.items())
+    )
+    + ". The costs are those of putting the assumed form in the place of Δ inside the window."
+)
+
+
+def heading(analysis: Analysis, verdict: Verdict) -> str:
+    """Return a title such as "1. Wide band"."""
+    name = verdict.assumption
+    number = list(analysis.verdicts).index(name) + 1
+    return f"{number}. {name if name.startswith('d ') else name[0].upper() + name[1:]}"
+
+
+def summary_table(analysis: Analysis) -> Table:
+    """Return a row for each assumption."""
+    headers = ["assumption", "verdict", "measure", "value", "window (eV)", "E_hyb changes by (eV)"]
+    rows = [
+        [
+            *(heading(analysis, v), v.verdict, v.measure, _rounded(v.value)),
+            *("{:g} to {:g}".format(*v.window).replace("inf", "∞"), _rounded(v.energy_change)),
+        ]
+        for v in analysis.verdicts.values()
+    ]
+    if analysis.lifetime is not None:
+        headers.append(f"lifetime, from {analysis.lifetime:.3g} (ps)")
+        for row, verdict in zip(rows, analysis.verdicts.values(), strict=True):
+            row.append(verdict.lifetime and float(f"{verdict.lifetime:.3g}"))
+    return Table("Verdicts", headers, rows)
+
+
+def detail_table(analysis: Analysis, verdict: Verdict) -> Table:
+    """Return one assumption's fitted parameters for each orbital."""
+    headers = [_HEADERS.get(key, key.replace("_", " ")) for key in verdict.details[0]]
+    rows = [[_rounded(value) for value in row.values()] for row in verdict.details]
+    return Table(heading(analysis, verdict), headers, rows)
+
+
+def share_table(analysis: Analysis, by: str) -> Table:
+    """Return each part's share of ∫ Δ_μμ dE; by irrep, of the atom's own part."""
+    shares = analysis.shares(by)
+    title = f"Shares of ∫ Δ dE by {by}"
+    if by == IRREP:
+        del shares[REST]
+        total = np.sum(list(shares.values()), axis=0).clip(1e-300)
+        shares = {name: share / total for name, share in shares.items()}
+        title = f"Shares of one atom's ∫ Δ dE by irrep of {analysis.atom_group}"
+    rows = [[name, *map(_rounded, share.tolist())] for name, share in shares.items()]
+    return Table(title, ["part", *analysis.model.labels], rows)
+
+
+def distinct_curves(model: Model, values: RealArray) -> dict[str, tuple[int, int]]:
+    """Name the (spin, orbital) of each distinct curve in (spin, n, nE). Partners share one."""
+    found = {}
+    for spin, curves in enumerate(values):
+        twins: dict[int, list[str]] = {}
+        for i, curve in enumerate(curves):
+            limit = _SAME_CURVE * abs(curve).max()
+            first = next((j for j in twins if abs(curves[j] - curve).max() <= limit), i)
+            twins.setdefault(first, []).append(model.labels[i])
+        for i, labels in twins.items():
+            found[curve_name(", ".join(labels), spin, model.spins)] = spin, i
+    return found
+
+
+def verdict_charts(
+    analysis: Analysis, verdict: Verdict, landscape: Landscape | None
+) -> list[Chart]:
+    """Return the charts that show one assumption beside the truth."""
+    energies, title = analysis.energies, heading(analysis, verdict)
+    if verdict.value is None:
+        return []
+    if verdict.assumption == "one orbital":
+        return [_ratio_chart(analysis, title)]
+    if verdict.assumption == "separable":
+        return path_charts(analysis, landscape, f"{title}: ")
+    delta = diagonal(analysis.model, energies)
+    assumed = "d part + constant" if verdict.assumption == "d band" else "best fit"
+    return [
+        Chart(
+            f"{title}: {name}",
+            energies,
+            {"Δ": delta[at]} | ({} if verdict.fit is None else {assumed: verdict.fit[at]}),
+            main="Δ",
+        )
+        for name, at in distinct_curves(analysis.model, delta).items()
+    ]
+
+
+def _ratio_chart(analysis: Analysis, title: str) -> Chart:
+    subject, energies = analysis.subject, analysis.energies
+    model = subject.rivals[subject.point]
+    best = model.project(analysis.verdicts["one orbital"].orbital)
+
+    def strength(m: Model) -> RealArray:
+        weighted = np.einsum("sij,seji->e", np.linalg.inv(m.s_eff), m.delta(energies))
+        return np.asarray(weighted.real / m.spins)
+
+    curves = {"all orbitals": strength(model), "the best one": strength(best)}
+    return Chart(title, energies, curves, "Tr(S_eff⁻¹Δ) (eV)", main="all orbitals")
+
+
+def path_charts(analysis: Analysis, landscape: Landscape | None, prefix: str = "") -> list[Chart]:
+    """Return Δ_μμ(E) at some of the geometries, for each distinct orbital."""
+    models, energies = analysis.subject.judged, analysis.energies
+    points = np.unique(np.linspace(0, len(models) - 1, _MOST_GEOMETRIES).round().astype(int))
+    names = [f"{landscape.coordinates[p]:.4g} Å" if landscape else f"point {p}" for p in points]
+    widest = max(models, key=lambda model: model.spins)
+    spins = np.arange(widest.spins)
+    table = np.array([diagonal(models[p], energies)[spins % models[p].spins] for p in points])
+    joined = np.concatenate(list(table), axis=-1)
+    return [
+        Chart(
+            f"{prefix}{name}",
+            energies,
+            dict(zip(names, table[:, spin, i], strict=True)),
+            ordered=True,
+        )
+        for name, (spin, i) in distinct_curves(widest, joined).items()
+    ]
+
+
+def part_charts(analysis: Analysis, by: str) -> list[Chart]:
+    """Return a decomposition of Δ_μμ for each distinct orbital."""
+    model, energies = analysis.model, analysis.energies
+    parts = {name: np.einsum("seii->sie", part).real for name, part in analysis.parts[by].items()}
+    label = "Δ (eV)"
+    if by == IRREP:  # one atom's part falls as 1/N_k
+        cells, label = np.prod(model.settings["kmesh"]), "N_k × Δ (eV)"
+        parts = {name: cells * part for name, part in parts.items() if name != REST}
+    whole = np.sum(list(parts.values()), axis=0)
+    total = "total" if "total" not in parts else "sum of all"
+    return [
+        Chart(
+            f"{name}, by {by}",
+            energies,
+            ({} if by == IRREP else {total: whole[at]}) | {k: p[at] for k, p in parts.items()},
+            label,
+            main=total,
+        )
+        for name, at in distinct_curves(model, np.concatenate(list(parts.values()), -1)).items()
+    ]
+
+
+def curve_columns(analysis: Analysis, by: str | None) -> dict[str, RealArray]:
+    """Return Δ_μμ with the parts of one decomposition or, if there is none, the fits."""
+    model = analysis.model
+    curves = {"delta": diagonal(model, analysis.energies)}
+    if by is None:
+        curves |= {name: v.fit for name, v in analysis.verdicts.items() if v.fit is not None}
+    else:
+        curves |= {
+            f"delta[{name}]": np.einsum("seii->sie", part).real
+            for name, part in analysis.parts[by].items()
+        }
+    tags = [""] if model.spins == 1 else ["_up", "_down"]
+    return {"energy_eV": analysis.energies} | {
+        f"{name if by else name.replace(' ', '_')}{tags[spin]}_{i}_{i}_eV": values[spin, i]
+        for name, values in curves.items()
+        for spin, i in np.ndindex(values.shape[:2])
+    }
+
+
+def analysis_record(analysis: Analysis) -> dict[str, Any]:
+    """Return everything but the curves, for JSON."""
+    model = analysis.model
+    return {
+        "origin": dict(model.origin),
+        "settings": {**model.settings, "broadening": model.broadening},
+        "labels": model.labels,
+        "point_group": analysis.point_group,
+        "irreps": analysis.irreps,
+        "lifetime_ps": analysis.lifetime,
+        "verdicts": [
+            {
+                **{key: getattr(v, key) for key in ("assumption", "definition", "verdict")},
+                **{key: getattr(v, key) for key in ("measure", "value", "details", "note")},
+                "window_eV": v.window,
+                "energy_change_eV": v.energy_change,
+                "lifetime_ps": v.lifetime,
+            }
+            for v in analysis.verdicts.values()
+        ],
+        "shares": {by: analysis.shares(by) for by in analysis.parts},
+        "warnings": model.warnings,
+    }
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, complex):
+        return f"{value:.4f}"
+    return round(value, 4) + 0.0 if isinstance(value, float) else value
