@@ -1,12 +1,13 @@
 """Finite baths for models and landscapes."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
 
 from newns.arrays import Array, RealArray, adjoint
-from newns.errors import InputError, require_positive, warn
+from newns.errors import InputError, NewnsWarning, require_positive, warn
 from newns.landscape.finite import FiniteLandscape
 from newns.landscape.fixed_bath import discretize_landscape
 from newns.landscape.interpolation import matrix_power
@@ -15,6 +16,7 @@ from newns.landscape.rational import best_bath, sample_points, values_and_slopes
 from newns.model.model import Model
 from newns.model.poles import PoleSum
 from newns.model.self_energy import Bath
+from newns.observables.energy import hybridization_energy
 
 MAX_BATH = 2000
 MODEL_WINDOW, LANDSCAPE_WINDOW = 3.0, 0.3  # eV
@@ -95,7 +97,7 @@ def _stacked(baths: list[tuple[RealArray, Array]]) -> tuple[RealArray, Array]:
 
 
 def bath_error(model: Model, finite: Model, window: float) -> dict[str, Any]:
-    """Return the largest error of η, and of Δ relative to its norm at that E, within ±window."""
+    """Return the errors of E_hyb and, within ±window, of η and of Δ relative to its norm."""
     count = min(2 * int(4 * window / model.broadening) + 41, 2001)
     energies = np.linspace(-window, window, count)
     to_orthonormal = matrix_power(model.s_eff, -0.5)[:, None]
@@ -103,7 +105,11 @@ def bath_error(model: Model, finite: Model, window: float) -> dict[str, Any]:
         adjoint(to_orthonormal) @ m.delta(energies) @ to_orthonormal for m in (model, finite)
     )
     sizes, errors = (np.linalg.norm(d, axis=(-2, -1)) for d in (exact, found - exact))
+    with warnings.catch_warnings():  # those about a wide band's or a table's own E_hyb
+        warnings.simplefilter("ignore", NewnsWarning)
+        energy_error = abs(hybridization_energy(finite) - hybridization_energy(model))
     return {
         "eta": float(abs(finite.eta(energies) - model.eta(energies)).max()),
         "delta": float((errors / np.maximum(sizes, 1e-9)).max()),
+        "hybridization_energy_eV": energy_error,
     }

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from newns.arrays import RealArray, adjoint
+from newns.arrays import Array, RealArray, adjoint
 from newns.errors import InputError, require_positive
 from newns.landscape.interpolation import inside, spline
 from newns.units import AMU, FS_PER_PS, HBAR
@@ -155,13 +155,13 @@ class FiniteLandscape:
         )
 
 
-def bordered(block: RealArray, couplings: RealArray, bath_energies: RealArray) -> RealArray:
-    """Return [[block, couplings], [couplingsᵀ, diag(bath_energies)]], over any leading axes."""
+def bordered(block: Array, couplings: Array, bath_energies: RealArray) -> Array:
+    """Return [[block, couplings], [couplings†, diag(bath_energies)]], over any leading axes."""
     *leading, orbitals, bath = couplings.shape
-    whole = np.zeros((*leading, orbitals + bath, orbitals + bath))
+    whole = np.zeros((*leading, orbitals + bath, orbitals + bath), np.result_type(block, couplings))
     whole[..., :orbitals, :orbitals] = block
     whole[..., :orbitals, orbitals:] = couplings
-    whole[..., orbitals:, :orbitals] = couplings.swapaxes(-1, -2)
+    whole[..., orbitals:, :orbitals] = adjoint(couplings)
     diagonal = np.arange(orbitals, orbitals + bath)
     whole[..., diagonal, diagonal] = bath_energies
     return whole

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from newns.arrays import RealArray, generalized_eigh
-from newns.errors import InputError
+from newns.errors import InputError, warn
 from newns.landscape.channels import channel_couplings
 from newns.landscape.finite import FiniteLandscape
 from newns.landscape.interpolation import PositiveSpline, matrix_power
@@ -21,6 +21,7 @@ from newns.observables.energy import hybridization_energy
 KNOT_SPACING = 0.025  # Å
 LEAST_KNOTS = 16
 MOST_CHECKED_POINTS = 24
+FRICTION_TOLERANCE = 0.2
 MAX_COUPLINGS = 2**25
 
 
@@ -51,7 +52,14 @@ def discretize_landscape(landscape: Landscape, size: int, window: float) -> Fini
     finite = replace(finite, electrons=_electrons(landscape, finite))
     bare = landscape.dft_energy_at(knots) - finite.ground_state_energy_at(knots)
     finite = replace(finite, bare_potential=bare)
-    return replace(finite, errors=_errors(landscape, finite))
+    errors = _errors(landscape, finite)
+    if errors.get("friction", 0) > FRICTION_TOLERANCE:
+        warn(
+            f"With {finite.bath_size} bath states, the levels at the Fermi level are "
+            f"{errors['level_spacing_eV']:.2g} eV apart, and the friction is off by up to "
+            f"{errors['friction']:.0%} of its peak. Use more states or fewer orbitals."
+        )
+    return replace(finite, errors=errors)
 
 
 def _knots(points: RealArray) -> RealArray:
@@ -81,7 +89,7 @@ def _with_bath(
             "the limit. Use a smaller bath, or keep fewer orbitals."
         )
     grid = SinhGrid(size // (2 * orbitals) * 2, window)
-    weights = landscape.along(lambda model: grid.weights(model.q, model.broadening))
+    weights = landscape.along(grid.weights)
     weights = PositiveSpline(landscape.coordinates, weights, landscape.corners)(knots)
     weights = to_orthonormal[:, :, None] @ weights @ to_orthonormal[:, :, None]
     re_q, im_q = (to_orthonormal @ q @ to_orthonormal for q in landscape.fermi_q_at(knots))

@@ -31,7 +31,7 @@ def spline(coordinates: RealArray, values: ArrayLike, corners: Sequence[int] = (
 
 
 class PositiveSpline:
-    """A spline of positive matrices that stays positive: the square of the spline of their roots."""
+    """A spline of positive matrices that stays positive: it squares the spline of their roots."""
 
     def __init__(self, coordinates: RealArray, values: Array, corners: Sequence[int] = ()) -> None:
         self._root = spline(coordinates, matrix_power(values, 0.5), corners)

@@ -212,9 +212,10 @@ class Landscape:
 
     def fermi_q_at(self, positions: ArrayLike, derivative: int = 0) -> tuple[Array, Array]:
         """Return Re Q and Im Q at z = iε, each (..., spin, n, n): all that friction depends on."""
+        re_q, im_q = self._fermi_q
         return (
-            self._at(spline, hermitian_part(self._fermi_q), positions, derivative),
-            self._at(PositiveSpline, antihermitian_part(self._fermi_q), positions, derivative),
+            self._at(spline, re_q, positions, derivative),
+            self._at(PositiveSpline, im_q, positions, derivative),
         )
 
     def friction_at(self, positions: ArrayLike, method: str = "channels") -> RealArray:
@@ -253,8 +254,10 @@ class Landscape:
         write_landscape(self, path)
 
     @cached_property
-    def _fermi_q(self) -> Array:
-        return self.along(lambda model: model.q(1j * model.broadening)[:, 0])
+    def _fermi_q(self) -> tuple[Array, Array]:
+        q = self.along(lambda model: model.q(1j * model.broadening)[:, 0])
+        part = np.asarray if np.iscomplexobj(self.h_eff) else np.real
+        return part(hermitian_part(q)), part(antihermitian_part(q))
 
     def _at(self, kind: Any, values: Array, positions: ArrayLike, derivative: int) -> Array:
         if derivative not in range(4):

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from ase import Atoms
-from ase.geometry import find_mic
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
 from newns.arrays import IntArray, RealArray
 from newns.errors import InputError, require_positive, warn
+from newns.observables.displacement import nearest_offsets
 
 SAME_PLACE = 1e-7  # Å
 # Degrees. A gentler turn is a corner only beside a straight stretch: else the path is a curve.
@@ -37,7 +38,7 @@ def measure_path(
     """
     given = None if coordinates is None else _checked(coordinates, len(structures))
     order = np.arange(len(structures)) if given is None else np.argsort(given)
-    steps = _steps([structures[point] for point in order])
+    steps = np.array([nearest_offsets(structures[a], structures[b]) for a, b in pairwise(order)])
     weighted = (steps * np.sqrt(structures[0].get_masses())[:, None]).reshape(len(steps), -1)
     lengths = np.linalg.norm(weighted, axis=1)
     if lengths.min() < SAME_PLACE:
@@ -69,13 +70,6 @@ def _checked(coordinates: ArrayLike, count: int) -> RealArray:
     if len(np.unique(values)) < count:
         raise InputError("two points have the same coordinate. Give each its own.")
     return values.astype(float)
-
-
-def _steps(structures: Sequence[Atoms]) -> RealArray:
-    """Return each atom's displacement to its nearest image in the next structure."""
-    steps = np.diff([atoms.positions for atoms in structures], axis=0)
-    cell = structures[0].cell
-    return np.reshape(find_mic(steps.reshape(-1, 3), cell, cell.any(1))[0], steps.shape)
 
 
 def _mean_mass(lengths: RealArray, steps: RealArray) -> float:

@@ -1,12 +1,11 @@
 """Bath energies that do not depend on the geometry, and the share of Δ that each one carries."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from newns.arrays import ComplexArray, RealArray
+from newns.model.model import Model
 
-GAUSS_POINTS = 8
+GAUSS_POINTS = 12
 # Beyond the outermost energies, Δ is followed over this many factors of e.
 TAIL_STEPS = 6
 
@@ -23,15 +22,15 @@ class SinhGrid:
         reach = np.arcsinh(max(2.0 * count, 4 * window) / window)
         self.u = (np.arange(count) - (count - 1) / 2) * 2 * reach / count
         self.energies: RealArray = window * np.sinh(self.u)
-        self.widths: RealArray = window * np.cosh(self.u) * 2 * reach / count
 
-    def weights(self, q: Callable[[ComplexArray], ComplexArray], broadening: float) -> RealArray:
+    def weights(self, model: Model) -> RealArray:
         """Return Σ v vᵀ of the states at each energy, (spin, energies, n, n), in eV².
 
         That is Im Q(E + iε) dE/π, with Im Q averaged under a hat between the two neighbours, so
         no peak falls between the energies. Q is analytic: the average is taken along a detour
         through the upper half-plane, where Q is smooth however sharp its peaks are.
         """
+        broadening = model.broadening
         steps = np.arange(1.0, TAIL_STEPS + 1)
         u = np.r_[self.u[0] - steps[::-1], self.u, self.u[-1] + steps]
         apex = (u[:-1] + u[1:]) / 2 + 0.5j * np.minimum(np.diff(u), 1)
@@ -40,7 +39,9 @@ class SinhGrid:
             points, lengths = self._leg(start, apex, broadening)
             rising = (points - u[:-1, None]) / np.diff(u)[:, None]
             hats = sign * lengths * np.stack([1 - rising, rising])
-            values = q(self.window * np.sinh(points.ravel()) + 1j * broadening)
+            z = self.window * np.sinh(points.ravel()) + 1j * broadening
+            # Q without E S_eff − H_eff, which is large and would have to cancel.
+            values = 1j * broadening * model.s_eff[:, None] - model.sigma(z)
             values = values.reshape(len(values), *points.shape, *values.shape[-2:])
             shares.append(np.einsum("hjg,sjgab->hsjab", hats, values))
         falling_part, rising_part = (shares[0] + shares[1]).imag

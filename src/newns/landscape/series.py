@@ -15,6 +15,7 @@ from newns.mapping.finite import from_molecule
 from newns.mapping.problem import adsorbate_atoms
 from newns.model.model import Model
 from newns.model.source import Source
+from newns.observables.matching import check_structure
 from newns.progress import tell
 from newns.units import DEFAULT_BROADENING
 
@@ -36,7 +37,8 @@ def build_series(
                     "its log, or add total_energy to the archive."
                 )
             if models:
-                _check_same_system(calc, source_of(models[0]))
+                first = source_of(models[0])
+                check_structure(calc.atoms, calc.orbitals, first.atoms, first.orbitals)
             else:
                 atoms = _adsorbate(calc, adsorbate)
             if len(calc.orbitals.on_atoms(atoms)) < calc.size:
@@ -91,20 +93,3 @@ def _is_free_molecule(calc: Calculation) -> bool:
     from ase.geometry.dimensionality import analyze_dimensionality
 
     return bool(analyze_dimensionality(calc.atoms)[0].dimtype == "0D")
-
-
-def _check_same_system(calc: Calculation, first: Source) -> None:
-    if not np.array_equal(calc.atoms.numbers, first.atoms.numbers):
-        differing = "atoms"
-    elif not all(
-        np.array_equal(v, vars(first.orbitals)[k]) for k, v in vars(calc.orbitals).items()
-    ):
-        differing = "orbitals"
-    elif not np.allclose(calc.atoms.cell, first.atoms.cell, rtol=0, atol=1e-3):
-        differing = "cell vectors"
-    else:
-        return
-    raise InputError(
-        f"its {differing} differ from those of the first point. Use the same atoms, in the same "
-        "order, with one cell and one basis."
-    )
