@@ -167,7 +167,9 @@ def _tensor(
 
     tensor = phase_tensor(phases, moves.weights, method, temperature_K)
     modes = moves.describe(first.source.atoms.get_chemical_symbols()) if first.source else ["R"]
-    doubts += [*moves.doubts(), *_formula_doubts(first, moves, modes, tensor)]
+    source = first.source
+    blind = moves.symmetry_breaking(source.atoms, source.adsorbate) if source else []
+    doubts += [*moves.doubts(), *_setup_doubts(first, moves), *_zero_doubts(modes, blind, tensor)]
     for doubt in dict.fromkeys(doubts):
         warn(doubt)
     settings = {
@@ -178,7 +180,9 @@ def _tensor(
         "inputs": [scatterer.path for scatterer in scatterers],
     }
     warnings = tuple(dict.fromkeys(doubts))
-    return FrictionTensor(tensor, moves.directions, tuple(modes), method, settings, warnings)
+    return FrictionTensor(
+        tensor, moves.directions, tuple(modes), method, settings, warnings, tuple(blind)
+    )
 
 
 def _matched(
@@ -196,22 +200,23 @@ def _matched(
     return [projection for projection, _ in followed], kept, doubts
 
 
-def _formula_doubts(
-    first: _Scatterer, moves: Displacements, modes: list[str], tensor: RealArray
-) -> list[str]:
-    doubts, blind = [], []
+def _setup_doubts(first: _Scatterer, moves: Displacements) -> list[str]:
+    doubts = []
     if first.settings.get("scheme") == "fix-adsorbate":
         doubts.append(
             "The fix-adsorbate scheme does not suit friction: its surface orbitals move with the "
             "adsorbate. Use fix-surface."
         )
-    if first.source is not None:
-        if len(np.setdiff1d(moves.moving, first.source.adsorbate)):
-            doubts.append(
-                "Surface atoms move between the geometries, but `phase` and `channels` hold the "
-                "surface fixed. Move only the adsorbate, or use the golden rule."
-            )
-        blind = moves.symmetry_breaking(first.source.atoms, first.source.adsorbate)
+    if first.source is not None and len(np.setdiff1d(moves.moving, first.source.adsorbate)):
+        doubts.append(
+            "Surface atoms move between the geometries, but `phase` and `channels` hold the "
+            "surface fixed. Move only the adsorbate, or use the golden rule."
+        )
+    return doubts
+
+
+def _zero_doubts(modes: list[str], blind: list[int], tensor: RealArray) -> list[str]:
+    doubts = []
     for index, mode in enumerate(modes):
         if index in blind:
             doubts.append(

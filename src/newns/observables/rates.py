@@ -56,6 +56,7 @@ class FrictionTensor:
         method: "phase", "channels" or "golden-rule".
         settings: the inputs and choices behind the numbers.
         warnings: the reasons to doubt them.
+        blind: the modes whose friction this formula cannot see, by symmetry.
     """
 
     tensor: RealArray
@@ -64,6 +65,7 @@ class FrictionTensor:
     method: str
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
+    blind: tuple[int, ...] = ()
 
     @property
     def rates(self) -> RealArray:

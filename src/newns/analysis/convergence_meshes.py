@@ -1,0 +1,52 @@
+"""Ladders of k-meshes that suit a calculation's cell and size."""
+
+import math
+
+import numpy as np
+
+from newns.electronic.calculation import Calculation, Mesh
+from newns.mapping.mesh import MAX_KPOINTS, mesh_shape, sampled_axes
+
+# Multiples of 3 hold the K point of a hexagonal cell, so that such meshes converge alike.
+_RUNGS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 72, 96, 144, 192, 288, 432, 576, 864, 1152)
+_WORK, _QUICK_WORK = 5e10, 6e9  # k-points × orbitals³, on the finest mesh
+_OVERHEAD_SIZE = 80  # a smaller eigensolve costs as much as one of this size
+_QUICK_LENGTH = 60.0  # Å, the side of the quick ladder's largest supercell
+
+
+def growing_meshes(calc: Calculation) -> list[Mesh]:
+    """Return at least three meshes, up to the finest that takes about a minute."""
+    meshes = _ladder(calc)
+    top = _finest(calc, meshes, _WORK, mesh_shape(calc, None))
+    coarse = sum(max(mesh) < 12 for mesh in meshes)
+    return meshes[max(0, min(coarse, top - 2)) : top + 1]
+
+
+def quick_meshes(calc: Calculation, own: Mesh) -> list[Mesh]:
+    """Return three meshes that take seconds, the last at least as fine as `own`."""
+    meshes, lengths = _ladder(calc), calc.atoms.cell.lengths()
+    axes = sampled_axes(calc)
+    needed = sum(all(mesh[a] * lengths[a] < _QUICK_LENGTH for a in axes) for mesh in meshes)
+    top = _finest(calc, meshes[: max(needed + 1, 3)], _QUICK_WORK, (1, 1, 1))
+    if math.prod(meshes[top]) > math.prod(own):
+        return meshes[max(0, top - 2) : top + 1]
+    coarser = [mesh for mesh in meshes if max(mesh) < 0.85 * max(own)]
+    return [*coarser[-2:], own]
+
+
+def _ladder(calc: Calculation) -> list[Mesh]:
+    """Return meshes of even spacing in k, with the rung along the shortest cell vector."""
+    axes, lengths = sampled_axes(calc), calc.atoms.cell.lengths().clip(1e-3)
+    if not axes:
+        return [(1, 1, 1)]
+    shares = np.zeros(3)
+    shares[axes] = lengths[axes].min() / lengths[axes]
+    shapes = (np.maximum(1, np.rint(rung * shares)).astype(int).tolist() for rung in _RUNGS)
+    return [(a, b, c) for a, b, c in shapes if a * b * c <= MAX_KPOINTS]
+
+
+def _finest(calc: Calculation, meshes: list[Mesh], work: float, least: Mesh) -> int:
+    points = work / max(calc.size, _OVERHEAD_SIZE) ** 3
+    affordable = sum(math.prod(mesh) <= points for mesh in meshes) - 1
+    reaching = sum(math.prod(mesh) < math.prod(least) for mesh in meshes)
+    return min(max(affordable, reaching, 2), len(meshes) - 1)
