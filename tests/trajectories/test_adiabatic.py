@@ -2,7 +2,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from newns.trajectories.adiabatic import AdiabaticStates, overlap
 from newns.trajectories.fermi import fermi_occupations, thermal_configuration
@@ -12,7 +11,7 @@ from newns.trajectories.fermi import fermi_occupations, thermal_configuration
 def test_low_rank_overlap_is_the_product_of_the_eigenvectors(molecule, distance):
     states = AdiabaticStates(molecule())
     old, new = (states.at(r).spins[0] for r in (0.1, 0.1 + distance))
-    assert overlap(old, new).matrix == approx(new.vectors @ old.vectors.T, abs=1e-11)
+    assert overlap(old, new).matrix == pytest.approx(new.vectors @ old.vectors.T, abs=1e-11)
 
 
 @pytest.mark.parametrize("spins", [1, 2])
@@ -21,8 +20,8 @@ def test_ground_state_force_is_the_slope_of_the_dense_ground_state(molecule, spi
     states = AdiabaticStates(landscape)
     below, here, above = landscape.ground_state_energy_at(0.123 + np.array([-1e-5, 0, 1e-5]))
     energy, slope = states.ground_state(states.at(0.123))
-    assert energy == approx(here, abs=1e-12)
-    assert slope == approx((above - below) / 2e-5, abs=1e-7)
+    assert energy == pytest.approx(here, abs=1e-12)
+    assert slope == pytest.approx((above - below) / 2e-5, abs=1e-7)
 
 
 def test_filled_levels_follow_the_canonical_ensemble():
@@ -41,4 +40,4 @@ def test_filled_levels_follow_the_canonical_ensemble():
 @pytest.mark.parametrize("electrons", [0, 1, 3, 4])
 def test_occupations_hold_the_electrons_at_any_temperature(kt, electrons):
     occupations = fermi_occupations(np.array([-50.0, 0, 0, 70]), electrons, kt)
-    assert occupations.sum() == approx(electrons)
+    assert occupations.sum() == pytest.approx(electrons)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 from scipy.integrate import solve_ivp
 
 import newns
@@ -40,9 +39,9 @@ def test_ehrenfest_converges_to_the_brute_force_solution_at_second_order(molecul
         motion = MeanField(AdiabaticStates(landscape), 0.1, 0.08, 0.05)
         motion.advance(steps, 16.0 / steps)
         errors.append(abs(motion.position - position))
-    assert errors[0] / errors[1] == approx(4, rel=0.05)
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
     assert errors[1] < 1e-4
-    assert motion.populations() == approx(populations, abs=1e-3)
+    assert motion.populations() == pytest.approx(populations, abs=1e-3)
 
 
 def damped_level(band_width):
@@ -64,7 +63,7 @@ def test_small_vibration_decays_at_the_continuums_friction():
     options = {"energy": 0.002, "duration": 150, "step": 0.5, "temperature_K": 300}
     found = newns.run_trajectories(model, "ehrenfest", count=4, **options).lifetime
     # The band's finite width adds a level shift that the flat band lacks, but not at E_F.
-    assert found.value == approx(1 / model.friction_at(center, 300), rel=0.05)
+    assert found.value == pytest.approx(1 / model.friction_at(center, 300), rel=0.05)
 
 
 def test_a_step_that_does_not_resolve_the_band_draws_no_spurious_energy():
@@ -76,4 +75,4 @@ def test_a_step_that_does_not_resolve_the_band_draws_no_spurious_energy():
     gained = [
         run.means["excitation_eV"][-1] - run.means["excitation_eV"][0] for run in (coarse, fine)
     ]
-    assert gained[0] == approx(gained[1], rel=0.02)
+    assert gained[0] == pytest.approx(gained[1], rel=0.02)

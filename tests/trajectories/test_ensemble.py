@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import newns
 from newns.trajectories import workers
@@ -60,7 +59,7 @@ def test_a_folder_of_format_1_still_resumes(oscillator, tmp_path, monkeypatch):
     fresh = newns.run_trajectories(oscillator, "langevin", **options)
     monkeypatch.delattr(workers, "run_batch")
     kept = newns.run_trajectories(oscillator, "langevin", folder=folder, **options)
-    assert kept.means["energy_eV"] == approx(fresh.means["energy_eV"], rel=1e-6)
+    assert kept.means["energy_eV"] == pytest.approx(fresh.means["energy_eV"], rel=1e-6)
 
 
 def test_a_folder_refuses_other_settings_and_other_landscapes(tmp_path):
@@ -86,14 +85,14 @@ def test_errors_are_the_spread_between_seeds(oscillator):
         lambda run: (run.means["level_2"][100], run.errors["level_2"][100]),
     ):
         values, errors = np.transpose([pick(run) for run in runs])
-        assert values.std(ddof=1) == approx(errors.mean(), rel=0.4)
+        assert values.std(ddof=1) == pytest.approx(errors.mean(), rel=0.4)
 
 
 def test_lifetime_of_an_exponential_is_exact_and_of_a_constant_infinite():
     times, sizes = np.linspace(0, 300, 50), np.ones(2)
     for lifetime in (0.02, 0.7, 100):
         decay = np.outer([1, 2], np.exp(-times / (1000 * lifetime)))
-        assert fit_lifetime(times, decay, sizes).value == approx(lifetime, rel=1e-5)
+        assert fit_lifetime(times, decay, sizes).value == pytest.approx(lifetime, rel=1e-5)
     assert fit_lifetime(times, np.ones((2, 50)), sizes).value == np.inf
 
 
@@ -115,7 +114,7 @@ def test_a_trajectory_ends_at_the_end_of_the_range_and_is_counted(method):
     options = {"start": "beam", "count": 2, "step": 0.05}
     back = newns.run_trajectories(ramp, method, energy=0.5, **options)
     assert back.probabilities["left_above"].value == 1
-    assert back.trajectories["time_fs"] == approx(2 * np.sqrt(newns.units.AMU), abs=0.051)
+    assert back.trajectories["time_fs"] == pytest.approx(2 * np.sqrt(newns.units.AMU), abs=0.051)
     assert back.means["left_above"][[0, -1]].tolist() == [0, 1]
     with pytest.warns(newns.NewnsWarning, match="100% of the trajectories reached 0 Å"):
         through = newns.run_trajectories(ramp, method, energy=1.5, **options)

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy.linalg import expm
 
 import newns
@@ -25,14 +24,14 @@ def test_one_solve_gives_tullys_flux_from_one_determinant_for_each_hop():
         expected[a, i] = max(inflow / abs(present) ** 2, 0)
     found, _ = hop_probabilities(orbitals, expm(coupling), filled, empty)
     assert np.count_nonzero(expected) > 5
-    assert found == approx(expected, rel=1e-5, abs=1e-14)
+    assert found == pytest.approx(expected, rel=1e-5, abs=1e-14)
 
 
 def test_two_states_exchange_exactly_their_population_however_far_they_turn():
     orbitals = np.array([[0.8], [0.36 + 0.48j]])
     turn = expm(np.array([[0, -0.7], [0.7, 0]]))
     found, _ = hop_probabilities(orbitals, turn, np.array([0]), np.array([1]))
-    assert found[0, 0] == approx(1 - abs(turn @ orbitals)[0, 0] ** 2 / 0.8**2)
+    assert found[0, 0] == pytest.approx(1 - abs(turn @ orbitals)[0, 0] ** 2 / 0.8**2)
 
 
 def test_skipping_solves_by_the_bound_changes_no_hop(molecule, monkeypatch):
@@ -77,7 +76,9 @@ def test_passage_through_crossings_has_the_landau_zener_probability(coupling, ba
     )  # fmt: skip
     expected = math.exp(-2 * math.pi * len(bath) * coupling**2 / (HBAR * 2 * speed))
     stayed = np.mean(ensemble.trajectories["energy_loss_eV"] > 1.5)
-    assert stayed == approx(expected, abs=3 * math.sqrt(expected * (1 - expected) / count) + 1e-6)
+    assert stayed == pytest.approx(
+        expected, abs=3 * math.sqrt(expected * (1 - expected) / count) + 1e-6
+    )
 
 
 def test_on_a_prescribed_path_hops_deposit_the_energy_of_the_wavefunction(molecule):
@@ -86,7 +87,7 @@ def test_on_a_prescribed_path_hops_deposit_the_energy_of_the_wavefunction(molecu
     exact = newns.run_trajectories(molecule(2), "ehrenfest", **options).energy_loss.value
     hopped = newns.run_trajectories(molecule(2), "iesh", count=150, **options).energy_loss
     assert hopped.error < 0.12 * exact
-    assert hopped.value == approx(exact, abs=3 * hopped.error)
+    assert hopped.value == pytest.approx(exact, abs=3 * hopped.error)
 
 
 def test_hops_conserve_energy_and_never_take_more_than_the_nuclei_have(molecule):
@@ -100,4 +101,4 @@ def test_hops_conserve_energy_and_never_take_more_than_the_nuclei_have(molecule)
 def test_erpenbeck_thoss_desorbs_as_published(gamma, published, count):
     ensemble = newns.run_trajectories(newns.erpenbeck_thoss(gamma), count=count, step=1.0)
     spread = math.sqrt(published * (1 - published) / count)
-    assert ensemble.probabilities["left_above"].value == approx(published, abs=3 * spread)
+    assert ensemble.probabilities["left_above"].value == pytest.approx(published, abs=3 * spread)

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy.stats import kstest
 
 import newns
@@ -28,9 +27,9 @@ def test_morse_levels_match_the_closed_form(mass):
     levels = newns.vibrational_levels(plain(morse, (-1.0, 4.0)), mass=mass)
     quantum = HBAR * 1.2 * math.sqrt(5 / (mass * AMU))
     harmonic = quantum * (np.arange(15) + 0.5)
-    assert levels.energies[:15] == approx(harmonic - harmonic**2 / 10, abs=1e-7)
-    assert levels.harmonic_quantum == approx(quantum, rel=1e-4)
-    assert np.trapezoid(levels.wavefunctions[3] ** 2, levels.positions) == approx(1)
+    assert levels.energies[:15] == pytest.approx(harmonic - harmonic**2 / 10, abs=1e-7)
+    assert levels.harmonic_quantum == pytest.approx(quantum, rel=1e-4)
+    assert np.trapezoid(levels.wavefunctions[3] ** 2, levels.positions) == pytest.approx(1)
 
 
 def test_error_of_a_level_covers_what_a_short_scan_leaves_out():
@@ -42,8 +41,10 @@ def test_error_of_a_level_covers_what_a_short_scan_leaves_out():
 
 def test_position_picks_the_well_and_the_lowest_is_the_default():
     landscape = plain(lambda r: (r**2 - 1) ** 2 + 0.1 * r, (-1.6, 1.6))
-    assert newns.vibrational_levels(landscape).center == approx(-1.012, abs=1e-3)
-    assert newns.vibrational_levels(landscape, position=0.3).center == approx(0.987, abs=1e-3)
+    assert newns.vibrational_levels(landscape).center == pytest.approx(-1.012, abs=1e-3)
+    assert newns.vibrational_levels(landscape, position=0.3).center == pytest.approx(
+        0.987, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,9 @@ def test_vibration_starts_at_its_levels_energy_and_a_uniform_phase():
     surface = ground_surface(plain(lambda r: 2 * r**2, (-1, 1)))
     position, velocity = draws(starts.vibration(surface, surface.well(), 2, None, 0.0))
     frequency = math.sqrt(4 / AMU)
-    assert 2 * position**2 + AMU * velocity**2 / 2 == approx(2.5 * HBAR * frequency, rel=1e-8)
+    assert 2 * position**2 + AMU * velocity**2 / 2 == pytest.approx(
+        2.5 * HBAR * frequency, rel=1e-8
+    )
     phases = np.arctan2(velocity / frequency, position)
     assert kstest(phases, "uniform", args=(-np.pi, 2 * np.pi)).pvalue > 0.01
 

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from newns.cli.options import Figure, Json, Table, Temperature
+from newns.cli.inputs import check_outputs
+from newns.cli.options import Figure, Json, Orbitals, Table, Temperature
 from newns.cli.printing import note, print_fields, print_json, print_table
-from newns.errors import InputError
-from newns.files import check_writable
-from newns.io.tables import TABLE_SUFFIXES, write_table
-from newns.report.figure import FIGURE_SUFFIXES, save_figure
+from newns.errors import InputError, warn
+from newns.io.stored import load
+from newns.io.tables import write_table
+from newns.landscape.example import example_landscape
+from newns.landscape.landscape import Landscape
+from newns.report.figure import save_figure
 
 if TYPE_CHECKING:
     from newns.trajectories.levels import VibrationalLevels
@@ -32,7 +35,9 @@ def _flag(metavar: str, text: str, *names: str) -> Any:
 def command(
     source: Annotated[
         str,
-        typer.Argument(metavar="LANDSCAPE", help=f"A saved landscape, example, or {ANALYTIC}."),
+        typer.Argument(
+            metavar="LANDSCAPE", help=f"A saved landscape, a scan's folder, example or {ANALYTIC}."
+        ),
     ],
     method: Annotated[
         str, _flag("NAME", "born-oppenheimer, langevin, ehrenfest or iesh.")
@@ -52,7 +57,10 @@ def command(
     count: Annotated[int, _flag("N", "How many trajectories.")] = 100,
     duration: Annotated[float, _flag("FS", "How long each may run, in fs.")] = 200.0,
     step: Annotated[float | None, _flag("FS", "The time step in fs. Chosen if omitted.")] = None,
-    bath: Annotated[int | None, _flag("N", "States in the finite bath. Default: 100.")] = None,
+    bath: Annotated[
+        int | None, _flag("N", "Bath states. Default: 100; 200 for several orbitals.")
+    ] = None,
+    orbitals: Orbitals = None,
     mass: Annotated[float | None, _flag("AMU", "Another mass, for an isotope.")] = None,
     gamma: Annotated[float | None, _flag("EV", f"Level width of {ANALYTIC}. Default: 1.")] = None,
     seed: Annotated[int, _flag("N", "The same seed gives the same result.")] = 0,
@@ -85,10 +93,11 @@ def command(
     from newns.trajectories.ensemble import run_trajectories
     from newns.trajectories.levels import vibrational_levels
 
-    for path, suffixes in ((table, TABLE_SUFFIXES), (figure, FIGURE_SUFFIXES)):
-        if path is not None:
-            check_writable(path, suffixes)
-    system = _system(source, gamma, mass, bath)
+    check_outputs(table, figure)
+    analytic = source.lower().replace("_", "-").replace("–", "-") == ANALYTIC
+    if (orbitals if analytic else gamma) is not None:
+        raise InputError(f"--gamma is for {ANALYTIC}, and --orbitals for landscapes. Omit it here.")
+    system = _analytic(gamma, mass, bath) if analytic else _landscape(source, orbitals)
     if levels:
         if output is not None:
             raise InputError("--levels makes no folder. Save the levels with --table.")
@@ -129,17 +138,23 @@ def _present(
         save_figure(draw(result), figure)
 
 
-def _system(source: str, gamma: float | None, mass: float | None, bath: int | None) -> "System":
-    if source.lower().replace("_", "-").replace("–", "-") == ANALYTIC:
-        from newns.trajectories.analytic import erpenbeck_thoss
+def _analytic(gamma: float | None, mass: float | None, bath: int | None) -> "System":
+    from newns.trajectories.analytic import erpenbeck_thoss
 
-        given: dict[str, Any] = {"gamma": gamma, "mass": mass, "bath": bath}
-        return erpenbeck_thoss(**{key: value for key, value in given.items() if value is not None})
-    if gamma is not None:
-        raise InputError(f"--gamma belongs to {ANALYTIC}; a landscape has its own width. Omit it.")
-    from newns.cli.inputs import open_landscape
+    given: dict[str, Any] = {"gamma": gamma, "mass": mass, "bath": bath}
+    return erpenbeck_thoss(**{key: value for key, value in given.items() if value is not None})
 
-    return open_landscape(source)
+
+def _landscape(source: str, orbitals: str | None) -> "System":
+    path = Path(source).expanduser()
+    if path.is_dir():
+        path /= "landscape.h5"
+    found = example_landscape() if source.lower() == "example" and not path.exists() else load(path)
+    if not isinstance(found, Landscape):
+        raise InputError(f"{path} holds one geometry's model. Give a landscape, from `newns scan`.")
+    for doubt in found.warnings:
+        warn(doubt)
+    return found if orbitals is None else found.project(orbitals)
 
 
 def _workers(count: int | None, cluster: Path | None) -> "Workers":

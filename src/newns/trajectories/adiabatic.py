@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from newns.arrays import ComplexArray, IntArray, RealArray
+from newns.errors import InputError
 from newns.landscape.finite import FiniteLandscape
 from newns.trajectories.arrowhead import bordered_eigh
 from newns.trajectories.compiled import compiled
@@ -48,6 +49,8 @@ class AdiabaticStates:
     """Diagonalises a `FiniteLandscape` at any position inside its range."""
 
     def __init__(self, landscape: FiniteLandscape) -> None:
+        if not np.all(np.diff(landscape.bath_energies) >= 0):
+            raise InputError("The bath's energies are not in increasing order. Sort them.")
         tables = landscape.spline_tables()
         borders = np.concatenate((tables.adsorbate_block / 2, tables.couplings), axis=-1)
         bare = tables.bare_potential - [0, 0, 0, landscape.reference_energy]

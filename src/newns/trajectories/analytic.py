@@ -10,8 +10,9 @@ from scipy.special import expit, roots_legendre
 
 from newns.arrays import RealArray
 from newns.errors import InputError, require_positive
+from newns.landscape.bath import MAX_BATH
 from newns.landscape.finite import FiniteLandscape
-from newns.trajectories.limits import MAX_BATH, require_count
+from newns.trajectories.limits import require_count
 from newns.units import AMU, BOLTZMANN, FS_PER_PS, HBAR
 
 Curve = Callable[[RealArray], ArrayLike]

@@ -37,6 +37,8 @@ def arrowhead_eigh(
 ) -> tuple[RealArray, RealArray]:
     """Diagonalise [[level, border], [borderᵀ, diag(poles)]], like `bordered_eigh`."""
     size = len(poles) + 1
+    if size == 1:  # the first orbital of a molecule that has no bath
+        return np.array([level]), np.ones((1, 1))
     energies, states = np.empty(size), np.empty((size, size))
     if _solve_coupled(level, border, poles, energies, states):
         return energies, states

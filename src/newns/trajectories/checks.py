@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import expit
 
 from newns.errors import InputError, require_positive, warn
 from newns.landscape.finite import FiniteLandscape
@@ -14,7 +15,7 @@ from newns.units import AMU, HBAR
 PHASE_PER_STEP = 0.15  # ω·step, at which Verlet's energy is off by 0.6% at most
 DISTANCE_PER_STEP = 0.03  # Å
 LARGEST_STEP = 2.0  # fs
-BEAM_WINDOW = 0.3  # eV: a passing atom excites mostly pairs below this
+BATH_TOLERANCE = 0.1  # of the rate at which the bath takes up energy
 
 
 def choose_step(step: float | None, surface: Surface, start: Start, kt: float) -> float:
@@ -25,7 +26,7 @@ def choose_step(step: float | None, surface: Surface, start: Start, kt: float) -
     walls, here = np.flatnonzero(heights > available), np.searchsorted(grid, start.origin)
     first = max(walls[walls < here], default=0)
     reach = slice(first, min(walls[walls >= here], default=len(grid)) + 1)
-    frequency = max(surface.quantum(surface.energy(grid[reach], 2).max()), start.quantum) / HBAR
+    frequency = surface.quantum(max(surface.energy(np.r_[grid[reach], start.origin], 2))) / HBAR
     speed = math.sqrt(2 * (available - min(heights[reach].min(), 0)) / (surface.mass * AMU))
     safe = 1 / max(frequency / PHASE_PER_STEP, speed / DISTANCE_PER_STEP, 1 / LARGEST_STEP)
     decade = 10.0 ** math.floor(math.log10(safe))
@@ -45,26 +46,42 @@ def choose_step(step: float | None, surface: Surface, start: Start, kt: float) -
     return step
 
 
-def recurrence_time(finite: FiniteLandscape, start: Start, kt: float) -> float:
-    """Return 2πħ/δ in fs, for the spacing δ of one channel's bath where the nuclei excite it.
+def recurrence_time(finite: FiniteLandscape, quantum: float, kt: float) -> float:
+    """Return for how many fs the bath absorbs a motion of ħω = `quantum` as a continuum would.
 
-    After that time the electrons that were excited can come back to the adsorbate.
+    By the golden rule, a motion that lasts a time t excites the pairs of levels within about ħ/t
+    of ħω. Once those are too few, their summed weight departs from the continuum's, which is 1.
+    For evenly spaced levels this happens at 2πħ over their spacing.
     """
-    distances = np.sort(np.abs(finite.bath_energies))
-    nearest = distances[: 2 * finite.orbital_count][-1]
-    window = max(start.quantum or BEAM_WINDOW, 2 * kt, nearest)
-    states = np.count_nonzero(distances <= window) / finite.orbital_count
-    return float(2 * math.pi * HBAR * states / (2 * window))
+    quantum = max(quantum, 1e-3)
+    levels = finite.bath_energies[:: finite.orbital_count]  # each channel has its share
+    if len(levels) < 2:
+        return 0.0 if len(levels) else math.inf
+    widths, filling = np.gradient(levels), expit(-levels / max(kt, 1e-9))
+    lower, upper = np.triu_indices(len(levels), 1)
+    gaps = levels[upper] - levels[lower]
+    weights = widths[lower] * widths[upper] * (filling[lower] - filling[upper]) / (gaps + 1e-12)
+    # An anharmonic motion has no single frequency, so a lucky match does not count.
+    drives = quantum * np.linspace(0.85, 1.15, 7)[:, None]
+    time = 2 * HBAR / quantum
+    while time < 1e6:
+        width = 2 * math.pi * HBAR / time
+        near = (np.abs(gaps - quantum) < 0.15 * quantum + 20 * width) & (weights > 1e-12 * width)
+        gaps, weights = gaps[near], weights[near]
+        lines = np.sinc((gaps - drives) / width) ** 2 + np.sinc((gaps + drives) / width) ** 2
+        if np.mean((lines @ weights / width - 1) ** 2) > BATH_TOLERANCE**2:
+            break
+        time *= 1.1
+    return time
 
 
 def check_bath(states: int, recurrence: float, time: float) -> None:
     """Warn if the bath stops acting as a continuum within `time`."""
     if time > recurrence:
         warn(
-            f"The bath of {states} states is too small for {time:.4g} fs: its levels near E_F are "
-            f"{2000 * math.pi * HBAR / recurrence:.3g} meV apart, so energy can come back after "
-            f"{recurrence:.3g} fs. Use a larger bath or a shorter duration, or check that the "
-            "result does not change with the bath."
+            f"The bath of {states} states is too small for {time:.4g} fs: it takes up energy as a "
+            f"continuum does for only about {recurrence:.0f} fs. Use a larger bath or a shorter "
+            "duration, or check that the result does not change with the bath."
         )
 
 

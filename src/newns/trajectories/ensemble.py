@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from newns.arrays import IntArray, RealArray
 from newns.errors import InputError, require_non_negative, require_positive
 from newns.files import PathLike
+from newns.landscape.bath import discretize
 from newns.landscape.finite import FiniteLandscape
 from newns.progress import track
 from newns.trajectories import starts
@@ -18,7 +19,6 @@ from newns.trajectories.batches import Plan, split
 from newns.trajectories.checkpoint import Checkpoint
 from newns.trajectories.checks import check_bath, check_results, choose_step, recurrence_time
 from newns.trajectories.limits import (
-    MAX_BATH,
     MAX_STEPS,
     MAX_TRAJECTORIES,
     require_choice,
@@ -67,7 +67,8 @@ def run_trajectories(
         count: of trajectories. Only one is run if nothing about it is random.
         duration: in fs. A trajectory that leaves the range ends sooner.
         step: in fs. By default, one that resolves the motion.
-        bath: how many states a `Landscape` gets for Ehrenfest and IESH, 100 by default.
+        bath: how many states a `Landscape` gets for Ehrenfest and IESH. By default 100 for
+            one orbital, and 200 for more.
         mass: in amu, in place of the landscape's.
         seed: the same seed gives the same result on any number of workers.
         workers: a number of local processes, a Dask `Client`, or a scan's `Cluster`.
@@ -89,7 +90,7 @@ def run_trajectories(
         surface = ground_surface(landscape, mass)
         initial = _start(kind, surface, own_well, kt, level, energy, position)
         marks = _marks(duration, choose_step(step, surface, initial, kt))
-        finite = _finite(landscape, method, bath, surface.mass)
+        finite = _finite(landscape, method, bath, surface.mass, initial.quantum)
         friction = _friction(landscape, method, surface, temperature_K)
         step = duration / int(marks[-1])
         plan = Plan(method, surface, friction, finite, initial, kt, step, marks, seed)
@@ -128,7 +129,7 @@ def _run(
     if plan.finite is not None:
         settings["orbitals"] = list(plan.finite.labels)
         settings["bath_errors"] = dict(plan.finite.errors)
-        settings["recurrence_time_fs"] = recurrence_time(plan.finite, plan.start, plan.kt)
+        settings["recurrence_time_fs"] = recurrence_time(plan.finite, plan.start.quantum, plan.kt)
         if settings["start"] != "beam":
             check_bath(settings["bath"], settings["recurrence_time_fs"], settings["duration_fs"])
     return collect(batches, plan.columns, plan.marks * plan.step, settings, equilibrium)
@@ -170,16 +171,19 @@ def _marks(duration: float, step: float) -> IntArray:
     return np.linspace(0, steps, min(steps, RECORDED_TIMES) + 1).round().astype(np.int64)
 
 
-def _finite(system: System, method: str, bath: int | None, mass: float) -> FiniteLandscape | None:
+def _finite(
+    system: System, method: str, bath: int | None, mass: float, quantum: float
+) -> FiniteLandscape | None:
     if isinstance(system, FiniteLandscape) and bath not in (None, system.bath_size):
         raise InputError(f"This model has {system.bath_size} bath states already. Leave bath out.")
     if method not in ("ehrenfest", "iesh"):
         return None
     if not isinstance(system, FiniteLandscape):
-        from newns.landscape.bath import discretize
-
-        size = require_count("bath", DEFAULT_BATH if bath is None else bath, 2, MAX_BATH)
-        system = discretize(system, size)
+        usual = DEFAULT_BATH * min(len(system.labels), 2)
+        # Levels that are even only well below ħω give pairs of many different energies near ħω.
+        # An even grid would give few, and recur several times sooner.
+        window = float(f"{max(quantum / 5, 0.002):.1g}")
+        system = discretize(system, usual if bath is None else bath, window=window)
     return replace(system, mass=mass)
 
 

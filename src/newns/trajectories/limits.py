@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from newns.errors import InputError
 
-MAX_BATH = 2000
 MAX_TRAJECTORIES = 10**6
 MAX_STEPS = 10**9
 

@@ -17,6 +17,7 @@ from newns.trajectories.surface import Surface, Well
 from newns.units import AMU
 
 STARTS = ("vibration", "thermal", "wigner", "beam")
+BEAM_QUANTUM = 0.2  # eV: ħ over the 3 fs in which a fast atom crosses a bond's length
 SAMPLES = 4001  # points of a tabulated distribution
 
 
@@ -34,7 +35,7 @@ class Start:
     draw: Sampler
     origin: float  # Å. The nuclei's energy is measured from the ground state here.
     energy: float  # eV above that: few trajectories start with more
-    quantum: float = 0.0  # ħω of the well, eV
+    quantum: float  # eV: ħω of the well, or the typical excitation that a beam makes
     levels: RealArray = field(default_factory=lambda: np.empty(0))  # whose populations to follow
     thermal_energy: float | None = None  # the mean in equilibrium, if a decay is to be fitted
 
@@ -94,7 +95,7 @@ def beam(surface: Surface, energy: float | None, position: float | None) -> Star
     top = surface.grid[-1] if position is None else require_finite("position", position)
     origin = float(inside(surface.grid, top))
     speed = math.sqrt(2 * require_positive("energy", energy) / (surface.mass * AMU))
-    return Start(Gaussian(origin, -speed), origin, energy)
+    return Start(Gaussian(origin, -speed), origin, energy, BEAM_QUANTUM)
 
 
 def thermal(surface: Surface, well: Well, kt: float) -> Start:

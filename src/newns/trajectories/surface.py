@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -13,12 +13,10 @@ from newns.arrays import RealArray
 from newns.errors import InputError, require_finite, require_positive
 from newns.landscape.finite import FiniteLandscape
 from newns.landscape.interpolation import inside, spline
+from newns.landscape.landscape import Landscape
 from newns.units import AMU, HBAR
 
-if TYPE_CHECKING:
-    from newns.landscape.landscape import Landscape
-
-System: TypeAlias = "Landscape | FiniteLandscape"
+System = Landscape | FiniteLandscape
 
 GRID_SPACING = 0.005  # Å
 RIPPLE = 0.002  # eV. A lower barrier is noise of the DFT grid, and does not bound a well.
@@ -92,7 +90,7 @@ class Surface:
 
 def ground_surface(system: System, mass: float | None = None) -> Surface:
     """Return E_DFT of a landscape, or the ground state of a finite one."""
-    if not isinstance(system, FiniteLandscape) and not hasattr(system, "dft_energy_at"):
+    if not isinstance(system, System):
         raise InputError(
             f"The nuclei need a landscape to move on, not a {type(system).__name__}. "
             "Make one with `newns scan`, or load a saved one with newns.load."
