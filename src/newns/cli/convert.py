@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from rich.filesize import decimal
+
 from newns.cli import options
 from newns.cli.inputs import open_calculation
 from newns.cli.printing import note, print_fields, print_json
@@ -51,7 +53,7 @@ def command(
             "Run": calc.path,
             "Program": calc.origin.get("program"),
             "Holds": f"{calc.atoms.get_chemical_formula(mode='metal')}, {calc.size} orbitals",
-            "Archive": f"{target}, {size / 1e6:.3g} MB",
+            "Archive": f"{target}, {decimal(size)}",
         }
     )
 

@@ -13,7 +13,14 @@ from newns.errors import InputError, warn
 from newns.files import read_bytes, read_text
 from newns.io.bonds import checked, wrap_shifts
 from newns.io.elements import Elements, cell_keys
-from newns.io.folders import MAX_RUN_BYTES, companion, folder_of, head, matching, plain_name
+from newns.io.folders import (
+    MAX_RUN_BYTES,
+    companion,
+    folder_of,
+    matching,
+    plain_name,
+    starts_with_text,
+)
 from newns.io.parsing import (
     damaged,
     element_of,
@@ -44,7 +51,7 @@ def recognizes(path: Path) -> bool:
 
 
 def _is_log(path: Path) -> bool:
-    return _BANNER.encode() in head(path)
+    return starts_with_text(path, _BANNER.encode())
 
 
 def read_fhi_aims(path: Path, *, fermi_energy: float | None = None) -> Calculation:

@@ -63,6 +63,11 @@ def head(path: Path, size: int = 8192) -> bytes:
         return b""
 
 
+def starts_with_text(path: Path, words: bytes) -> bool:
+    """Whether these words stand near a file's start, in any letter case, also as UTF-16."""
+    return words.lower() in head(path).replace(b"\0", b"").lower()
+
+
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
     """Yield the file, or an unpacked copy, for libraries that take only a path."""

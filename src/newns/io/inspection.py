@@ -82,6 +82,6 @@ def basis_summary(calc: Calculation) -> list[tuple[str, int, int, str]]:
         l = calc.orbitals.l[calc.orbitals.atom == atom]
         counts = enumerate(np.bincount(l.clip(0)).tolist())
         shells = "".join(f"{n / (2 * i + 1):g}{SHELL_LETTERS[i]}" for i, n in counts if n)
-        kind = (symbol, len(l), "unknown" if UNKNOWN_L in l else shells)
+        kind = (symbol, len(l), "unknown" if UNKNOWN_L in l else shells or "none")
         kinds[kind] = kinds.get(kind, 0) + 1
     return [(symbol, count, size, shells) for (symbol, size, shells), count in kinds.items()]

@@ -75,8 +75,8 @@ def read_pdos_table(
 ) -> Model:
     """Return a table's model, by the Kramers–Kronig route.
 
-    `broadening` is the Lorentzian half-width, in eV, that the table was made with. The energies
-    are taken to be relative to the Fermi level, unless `fermi_energy` says where it lies among them.
+    `broadening` is the Lorentzian half-width, in eV, that the table was made with. The Fermi
+    level lies at `fermi_energy` among the table's energies, or else at 0.
     """
     broadening = require_positive("the broadening", broadening)
     zero = require_finite("fermi_energy", fermi_energy or 0.0)
@@ -172,7 +172,7 @@ def _matrix(columns: list[_Column]) -> tuple[Array, bool]:
             return square, True
     if any(elements) or not all(column.words for column in columns):
         raise InputError(
-            f"its {len(columns)} PDOS columns could be spins, orbitals or matrix elements. {_NAMING}"
+            f"its {len(columns)} PDOS columns could be spins, orbitals or elements. {_NAMING}"
         )
     _check_size(len(values), len(columns))
     return values[:, :, None] * np.eye(len(columns)), False

@@ -26,6 +26,15 @@ def read_arrays(arrays: Mapping[str, Any], *, fermi_energy: float | None = None)
     _check_keys(arrays)
     if fermi_energy is None and (fermi_energy := arrays.get("fermi_energy")) is None:
         raise no_fermi_level("Add the key fermi_energy")
+    try:
+        return _calculation(arrays, fermi_energy)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the arrays are ragged or not numbers ({error}). Check them.") from None
+
+
+def _calculation(arrays: Mapping[str, Any], fermi_energy: float) -> Calculation:
     cells = arrays.get("translations", [[0, 0, 0]])
     owners = np.asarray(arrays["orbital_atom"])
     orbitals = Orbitals(

@@ -38,7 +38,8 @@ def read_pyscf(mean_field: Any, *, fermi_energy: float | None = None) -> Calcula
         orbitals, order, _ = PYSCF.standardize(shells)
 
         overlap = np.reshape(whole.get_ovlp(), (-1, mol.nao, mol.nao))
-        matrices = [*(HARTREE * _fock(whole, overlap)), overlap]
+        fock = _fock(whole, overlap)
+        matrices = [*(HARTREE * fock), overlap]
         inverse = np.argsort(order)
         matrices = [each[:, inverse[:, None], inverse] for each in matrices]
         notes, mesh = [], None
@@ -54,7 +55,7 @@ def read_pyscf(mean_field: Any, *, fermi_energy: float | None = None) -> Calcula
             blocks = (LatticeMatrix.from_blocks([[0, 0, 0]], each) for each in matrices)
             *hamiltonian, lattice_overlap = blocks
         if fermi_energy is None:
-            fermi_energy, note = _fermi_level(mean_field)
+            fermi_energy, note = _fermi_level(mean_field, *_states(whole, fock))
             notes.append(note)
         return Calculation(
             atoms,
@@ -103,7 +104,7 @@ def _fock(mean_field: Any, overlap: Array) -> Array:
     """Return F of shape (spin, nk, n, n): S C e C† S where C is complete, which costs nothing."""
     size = overlap.shape[-1]
     spins = 2 if _is(mean_field, "UHF", "KUHF", "ROHF", "KROHF") else 1
-    energies = _flat(mean_field.mo_energy)
+    energies = np.concatenate(_leaves(mean_field.mo_energy, 1))
     complete = len(energies) == spins * len(overlap) * size and abs(energies).max() < 1e10
     if complete and not np.any(mean_field.level_shift) and not _is(mean_field, "ROHF", "KROHF"):
         duals = overlap @ np.reshape(mean_field.mo_coeff, (spins, -1, size, size))
@@ -113,21 +114,34 @@ def _fock(mean_field: Any, overlap: Array) -> Array:
     return np.asarray(core + np.reshape(potential, (spins, *overlap.shape)))
 
 
-def _flat(nested: Any) -> RealArray:
-    if isinstance(nested, np.ndarray):
-        return np.asarray(nested).ravel()
-    return np.concatenate([_flat(each) for each in nested])
+def _leaves(nested: Any, axes: int) -> list[Array]:
+    """Return the arrays of each spin and k-point, which PySCF nests and may leave ragged."""
+    if isinstance(nested, np.ndarray) and nested.ndim == axes:
+        return [np.asarray(nested)]
+    return [leaf for each in nested for leaf in _leaves(each, axes)]
 
 
-def _fermi_level(mean_field: Any) -> tuple[float, str]:
-    """Return μ in eV. PySCF keeps only the occupations that it gave, so they are inverted."""
+def _states(mean_field: Any, fock: Array) -> tuple[list[RealArray], list[RealArray]]:
+    """Return each spin's energies c†Fc in Hartree and occupations from 0 to 1, over all k."""
+    orbitals = _leaves(mean_field.mo_coeff, 2)
+    occupations = np.concatenate(_leaves(mean_field.mo_occ, 1))
     if _is(mean_field, "ROHF", "KROHF"):
-        mean_field = mean_field.to_uhf()
-    if _is(mean_field, "UHF", "KUHF"):
-        energies = [_flat(each) for each in mean_field.mo_energy]
-        filling = [_flat(each) for each in mean_field.mo_occ]
-    else:
-        energies, filling = [_flat(mean_field.mo_energy)], [_flat(mean_field.mo_occ) / 2]
+        orbitals, occupations = orbitals * 2, np.r_[occupations > 0, occupations > 1] * 1.0
+    elif len(fock) == 1:
+        occupations = occupations / 2
+    pairs = zip(orbitals, np.concatenate(fock), strict=True)
+    parts = [(c.conj() * (f @ c)).sum(axis=0).real for c, f in pairs]
+    # Where PySCF drops a linear dependence, it leaves a column of zeros.
+    real = np.concatenate([c.any(axis=0) for c in orbitals])
+    ends = np.cumsum([len(part) for part in parts])[fock.shape[1] - 1 : -1 : fock.shape[1]]
+    energies = np.where(real, np.concatenate(parts), np.inf)
+    return np.split(energies, ends), np.split(occupations, ends)
+
+
+def _fermi_level(
+    mean_field: Any, energies: list[RealArray], filling: list[RealArray]
+) -> tuple[float, str]:
+    """Return μ in eV. PySCF keeps only the occupations that it gave, so they are inverted."""
     width = getattr(mean_field, "sigma", None)
     levels = []
     for energy, occupation in zip(energies, filling, strict=True):
@@ -140,7 +154,7 @@ def _fermi_level(mean_field: Any) -> tuple[float, str]:
     if levels:
         return one_fermi_level(np.array(levels)), "The Fermi level is the smearing's μ."
     energy, occupied = HARTREE * np.concatenate(energies), np.concatenate(filling) > _FRACTIONAL
-    empty = energy[~occupied & (energy < 1e10)]
+    empty = energy[~occupied & np.isfinite(energy)]
     highest = energy[occupied].max()
     lowest = empty.min() if len(empty) else highest + 2.0
     if lowest < highest:  # the spins fill to different levels

@@ -13,7 +13,7 @@ from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Mesh
 from newns.errors import InputError
 from newns.files import read_text
-from newns.io.folders import companion, head, matching, plain_name
+from newns.io.folders import companion, head, matching, plain_name, starts_with_text
 from newns.io.interpolation import mesh_of
 from newns.io.parsing import (
     damaged,
@@ -35,7 +35,7 @@ _SAME_LEVEL = 2e-3  # eV
 
 def is_log(path: Path) -> bool:
     """Whether a file starts as SIESTA's output does."""
-    return b"WELCOME TO SIESTA" in head(path).upper()
+    return starts_with_text(path, b"WELCOME TO SIESTA")
 
 
 def label_in_log(text: str) -> str | None:

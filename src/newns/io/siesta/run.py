@@ -20,14 +20,15 @@ from newns.io.siesta.companions import Companions, is_log, label_in_log, mesh_of
 from newns.io.siesta.fdf import Fdf
 
 _MATRICES = r".*\.(HSX|TSHS)"
-_RUN_FILES = r".*\.(HSX|TSHS|fdf|EIG|XV|STRUCT_OUT|ORB_INDX)"
+_OUTPUT = r".*\.(HSX|TSHS|ORB_INDX|(?-i:EIG))"  # .eig is Wannier90's
+_RUN_FILES = rf"{_OUTPUT}|.*\.(fdf|XV|STRUCT_OUT)"
 _SAME_PLACE = 2e-3  # Å; old files hold their bond vectors in single precision
 
 
 def recognizes(path: Path) -> bool:
     """Whether this is one of a SIESTA run's files, or a folder that holds some."""
     if path.is_dir():
-        return bool(matching(path, r".*\.(HSX|TSHS|EIG|ORB_INDX)"))
+        return bool(matching(path, _OUTPUT))
     return bool(re.fullmatch(_RUN_FILES, plain_name(path), re.IGNORECASE)) or is_log(path)
 
 
@@ -43,6 +44,8 @@ def read_siesta(path: Path, *, fermi_energy: float | None = None) -> Calculation
         size = int(contents.counts.sum())
         elements = Elements(size, keys, contents.rows, contents.columns % size, contents.values)
         notes = []
+        if contents.positions is None:
+            notes.append("The structure is from .XV or .STRUCT_OUT, and fits the bond vectors.")
         if not keys.any():
             notes.append("The run has only Γ, so its matrices hold no dependence on k.")
         if contents.shells is None:
@@ -58,6 +61,8 @@ def read_siesta(path: Path, *, fermi_energy: float | None = None) -> Calculation
         levels = [level for level in (fermi_energy, own, logged) if level is not None]
         if not levels:
             raise no_fermi_level(f"{contents.version} has none: put {beside.label}.EIG beside it")
+        if contents.fermi_energy is None and fermi_energy is None:
+            notes.append("The Fermi level is from the .EIG file or the log of the same name.")
         return Calculation(
             atoms,
             orbitals,
