@@ -13,8 +13,8 @@ import newns
 
 TARGET = Path(__file__).resolve().parents[1] / "src" / "newns" / "data" / "H_cu111.npz"
 # Elements are rounded to multiples of these, so small ones vanish and all of them compress.
-STEPS = {"hamiltonian": 2.0**-19, "overlap": 2.0**-24}
-NOTE = "The matrices are rounded to 2e-6 eV (H) and 6e-8 (S) to keep the package small."
+STEPS = {"hamiltonian": 2.0**-14, "overlap": 2.0**-20}
+NOTE = "The matrices are rounded to 6e-5 eV (H) and 1e-6 (S) to keep the package small."
 
 
 def main(source):

@@ -36,6 +36,7 @@ _HOMES = {
     "semi_ellipse": "model.analytic",
     "vibrational_levels": "trajectories.levels",
     "wide_band": "model.analytic",
+    "wide_band_landscape": "trajectories.analytic",
     "write_report": "report.html.page",
 }
 __all__ = list(_HOMES)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from newns.arrays import Array, IntArray, RealArray, adjoint
-from newns.mapping.mesh import _verified as verified_operations
+from newns.mapping.mesh import verified_operations
 from newns.mapping.problem import Problem
 from newns.mapping.stream import Result, over_kpoints
 

@@ -48,9 +48,8 @@ def command(output: options.Output = None, json: options.Json = False) -> None:
     spectra = Spectra.of(model, energy_grid((-10.0, 10.0), 1001))
     write_table(table, spectra.columns())
     save_figure(spectra.figure(model_title(model)), figure)
-    write_report(calc, report)
+    write_report(calc, report, adsorbate=model.settings["adsorbate"])
     if json:
         print_json({**model_record(model), "files": [str(path) for path in files]})
-    note(
-        f"\nWrote {', '.join(names)} to {folder}/\nOpen {report} in a browser, or try: newns energy {saved}"
-    )
+    note(f"\nWrote {', '.join(names)} to {folder}/")
+    note(f"Open {report} in a browser, or try: newns energy {saved}")

@@ -15,7 +15,7 @@ from newns.errors import InputError
 
 Selection = str | int | Iterable[str | int]
 
-_NON_METALS = frozenset("H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe".split())  # noqa: SIM905
+NON_METALS = frozenset("H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe".split())  # noqa: SIM905
 _BOND_SLACK = 1.6  # times the covalent radii: a well-stretched bond still counts
 _MAX_GUESSED_ATOMS = 300
 
@@ -45,7 +45,7 @@ def _named_by(atoms: Atoms, word: str) -> Iterable[int]:
     parts = re.findall(r"[A-Z][a-z]?", word)
     if "".join(parts) != word or not set(parts) <= set(present):
         parts = [word.capitalize()]
-        if word.isupper() and len(word) == 2 and set(word) <= _NON_METALS:
+        if word.isupper() and len(word) == 2 and set(word) <= NON_METALS:
             parts = [word]
     if not set(parts) <= set(present):
         raise InputError(
@@ -59,7 +59,7 @@ def guess_adsorbate(atoms: Atoms) -> IntArray:
     """Return the one molecule of non-metals on a metal, or else of the rarer elements."""
     symbols = atoms.get_chemical_symbols()
     counts = Counter(symbol for symbol in symbols if symbol != "X")
-    light = set(counts) & _NON_METALS
+    light = set(counts) & NON_METALS
     if not light or light == set(counts):
         light = {symbol for symbol, count in counts.items() if 2 * count <= max(counts.values())}
     candidates = np.flatnonzero(np.isin(symbols, list(light)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from newns.arrays import RealArray
-from newns.electronic.adsorbate import _NON_METALS, Selection, select_atoms
+from newns.electronic.adsorbate import NON_METALS, Selection, select_atoms
 from newns.electronic.calculation import Calculation
 from newns.errors import InputError, naming
 from newns.mapping.build import build
@@ -19,6 +19,7 @@ from newns.observables.matching import check_structure
 from newns.progress import tell
 from newns.units import DEFAULT_BROADENING
 
+OPTIONS = ("scheme", "lateral", "kmesh", "broadening", "symmetry")
 UNPOLARISED = 0.01  # eV; a smaller exchange splitting is the noise of the SCF
 
 
@@ -28,6 +29,8 @@ def build_series(
     """Build the models. Only one calculation is held at a time."""
     if isinstance(calcs, str) or not isinstance(calcs, Iterable):
         raise InputError("a landscape needs a list of calculations. Get each from newns.read.")
+    if unknown := sorted(options.keys() - set(OPTIONS)):
+        raise InputError(f"there is no option '{unknown[0]}'. Those of build are {', '.join(OPTIONS)}.")
     models: list[Model] = []
     for point, calc in enumerate(_with_steady_spins(calcs)):
         with naming(calc.path or f"point {point}"):
@@ -86,7 +89,7 @@ def _adsorbate(calc: Calculation, selection: Selection | None) -> list[int]:
 
 
 def _is_free_molecule(calc: Calculation) -> bool:
-    if not set(calc.atoms.symbols) <= _NON_METALS:
+    if not set(calc.atoms.symbols) <= NON_METALS:
         return False
     if not calc.atoms.cell.rank:
         return True

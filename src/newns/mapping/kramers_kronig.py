@@ -33,7 +33,7 @@ def from_pdos(energies: ArrayLike, pdos: ArrayLike, broadening: float) -> Model:
     broadening = require_positive("the broadening", broadening)
     grid, table, coarsest = _uniform(*_checked(energies, pdos), broadening)
     step = float(grid[-1] - grid[0]) / (len(grid) - 1)
-    pole = complex(grid.mean(), -(grid[-1] - grid[0]) / 8)
+    pole = _tail_pole(grid, table, max(2 * broadening, 10 * step))
     scale = -pole.imag
     width, doubts = _tail_width(grid, table, broadening)
     # Ends that are not tails say nothing of what lies beyond: keep the leading term alone.
@@ -122,6 +122,15 @@ def _last_digit(values: RealArray) -> float:
     """Return the unit that printed numbers were rounded to, or 0."""
     units = (10.0**-digits for digits in range(1, 9))
     return next((u for u in units if abs(values / u - np.rint(values / u)).max() < 1e-4), 0.0)
+
+
+def _tail_pole(grid: RealArray, table: Array, least_depth: float) -> complex:
+    """Return the point about which the tails expand fastest: the PDOS's centre, less i × spread."""
+    weights = abs(np.einsum("seii->e", table)) + 1e-300
+    centre = np.average(grid, weights=weights)
+    return complex(
+        centre, -least_depth - np.sqrt(np.average((grid - centre) ** 2, weights=weights))
+    )
 
 
 def _tail_width(grid: RealArray, table: Array, broadening: float) -> tuple[float | None, list[str]]:

@@ -97,7 +97,7 @@ def fold(calc: Calculation, shape: Mesh, adsorbate: IntArray, *, symmetry: bool)
     grid = np.indices(shape).reshape(3, -1).T / shape
     images, turns, error = [grid], [np.eye(len(rows))], 0.0
     if symmetry and len(grid) > 1 and calc.orbitals.have_shapes:
-        operations, matrices, error = _verified(calc, shape, adsorbate)
+        operations, matrices, error = verified_operations(calc, shape, adsorbate)
         images += [operation.turn(grid) for operation in operations[1:]]
         turns += [matrix[rows][:, rows].toarray() for matrix in matrices[1:]]
     if calc.is_real:
@@ -110,9 +110,10 @@ def fold(calc: Calculation, shape: Mesh, adsorbate: IntArray, *, symmetry: bool)
     return FoldedMesh(shape, grid[first], counts / len(grid), calc.is_real, np.array(turns), error)
 
 
-def _verified(
+def verified_operations(
     calc: Calculation, shape: Mesh, adsorbate: IntArray
 ) -> tuple[list[Operation], list[Array], float]:
+    """Return the operations that the mesh, H and S have, their orbital matrices and H's error."""
     operations, turns = [], []
     for operation in site_operations(calc.atoms, adsorbate):
         steps = operation.turn(np.diag(1 / np.array(shape))) * shape
