@@ -31,6 +31,7 @@ class Analysis:
     Attributes:
         verdicts: by the assumption's name, in the usual order.
         energies: the grid, in eV.
+        curves: the judged orbitals' Δ_μμ in eV, (points, spin, n, nE).
         parts: the decompositions of the judged orbitals' Δ, by "l", "layer", "irrep" and so on.
         point_group: the site's, if the structure is known.
         irreps: of the judged orbitals, if their shapes are known.
@@ -41,6 +42,7 @@ class Analysis:
     verdicts: dict[str, Verdict]
     subject: Subject
     energies: RealArray
+    curves: RealArray
     parts: dict[str, Parts] = field(default_factory=dict)
     point_group: str | None = None
     irreps: list[str] | None = None
@@ -51,6 +53,11 @@ class Analysis:
     def model(self) -> Model:
         """The judged orbitals' model, at the geometry that assumptions 1 to 5 refer to."""
         return self.subject.model
+
+    @property
+    def delta(self) -> RealArray:
+        """That model's Δ_μμ in eV, (spin, n, nE)."""
+        return self.curves[self.subject.point, : self.model.spins]
 
     def shares(self, by: str) -> dict[str, RealArray]:
         """Return each part's share of ∫ Δ_μμ dE over the window and both spins, (n,)."""
@@ -118,6 +125,7 @@ def analyze(
         {verdict.assumption: verdict for verdict in verdicts},
         chosen,
         judge.energies,
+        judge.along_path(),
         {k: v for k, v in decomposition.parts.items() if k != _TOP_D} if decomposition else {},
         site.group.name if site else None,
         site.irreps(model) if site else None,

@@ -29,24 +29,26 @@ class Patched:
 
     def __call__(self, z: ComplexArray) -> ComplexArray:
         """Return Σ(z)."""
+        if not self.change.any():
+            return self.parent(z)
         w = z.real + 1j * (z.imag - self.floor).clip(_OFF_AXIS)
         x = np.diff(self.energies) / (w[:, None] - self.energies[1:])
-        # The series keeps the digits that the logarithms lose far from a segment.
-        small = abs(x) < 1e-3
-        whole = np.where(small, x - x**2 / 2 + x**3 / 3 - x**4 / 4, np.log(1 + x))
-        lower = np.where(small, x / 2 - x**2 / 3 + x**3 / 4 - x**4 / 5, 1 - whole / x)
+        # The series keeps the digits that the logarithm loses far from a segment.
+        lower = x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5)))
+        near = abs(x) > 1e-3
+        lower[near] = 1 - np.log(1 + x[near]) / x[near]
+        whole = x * (1 - lower)
         weights = np.pad(lower, [(0, 0), (0, 1)]) + np.pad(whole - lower, [(0, 0), (1, 0)])
         added = np.tensordot(self.change, weights / np.pi, (1, 1)).transpose(0, 3, 1, 2)
         return np.asarray(self.parent(z) + added, complex)
 
 
-def assuming(model: Model, energies: RealArray, diagonal: RealArray) -> Model:
-    """Return the model whose Δ_μμ is `diagonal`, (spin, n, nE), over `energies`.
+def assuming(model: Model, energies: RealArray, delta: Array, diagonal: RealArray) -> Model:
+    """Return the model whose `delta` over `energies` has the new `diagonal`, (spin, n, nE).
 
     The other elements keep their ratio to √(Δ_μμ Δ_νν), so that Δ stays positive. Λ follows by
     the Kramers–Kronig relation. H_eff, and Δ outside the window, stay as they are.
     """
-    delta = model.delta(energies)
     old, new = np.einsum("seii->sei", delta).real, diagonal.swapaxes(1, 2).clip(0)
     scale = np.sqrt(new / old.clip(1e-30))
     assumed = scale[..., :, None] * delta * scale[..., None, :]

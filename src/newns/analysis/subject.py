@@ -1,5 +1,6 @@
 """What is analysed: one geometry or a series, its orbitals, and the energies looked at."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
@@ -21,7 +22,7 @@ Window = tuple[float, float]
 DEFAULT_WINDOW = (-10.0, 10.0)
 MAX_ENERGIES = 8001
 _FEW_ORBITALS = 8
-_SAME_RUN = 1e-5  # eV
+_SAME_RUN = 1e-4  # eV
 
 
 @runtime_checkable
@@ -152,16 +153,16 @@ def _matching(models: tuple[Model, ...], run: Calculation) -> tuple[int, Calcula
         folded = settings["symmetry_operations"] > 1
         problem = Problem.of(run, settings["adsorbate"], kmesh=settings["kmesh"], symmetry=folded)
         h_aa = problem.bare_blocks()[0]
-        for point, model in enumerate(models):
-            for order in (1, -1) if model.basis.shape[:2] == h_aa.shape[:2] else ():
-                expected = adjoint(model.basis) @ h_aa[::order] @ model.basis
-                if np.allclose(
-                    expected,
-                    model.h_aa,
-                    rtol=0,
-                    atol=max(_SAME_RUN, 2 * model.settings["symmetry_error"]),
-                ):
-                    return point, replace(run, hamiltonian=run.hamiltonian[::order])
+        for (point, model), order in itertools.product(enumerate(models), (1, -1)):
+            if (
+                model.source is not None
+                and model.basis.shape[:2] == h_aa.shape[:2]
+                and np.array_equal(model.source.atoms.positions, problem.calc.atoms.positions)
+                and np.allclose(
+                    adjoint(model.basis) @ h_aa[::order] @ model.basis, model.h_aa, atol=_SAME_RUN
+                )
+            ):
+                return point, replace(run, hamiltonian=run.hamiltonian[::order])
     with naming(run.path):
         raise InputError("no model here was built from this run. Give the run of one of them.")
 

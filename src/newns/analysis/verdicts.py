@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from newns.analysis.decomposition import Parts
 from newns.analysis.ratio import best_orbital, hybridization_ratio
 from newns.analysis.shapes import SemiEllipses, best_multiple, best_product, moments, relative_error
 from newns.analysis.subject import Subject, Window
-from newns.arrays import RealArray
+from newns.arrays import Array, RealArray
 from newns.errors import InputError
 from newns.model.model import Model
 
@@ -78,9 +79,9 @@ class Verdict:
         return ("fails", "roughly", "holds")[passed]
 
 
-def diagonal(model: Model, energies: RealArray) -> RealArray:
-    """Return Δ_μμ(E), (spin, n, nE)."""
-    return np.asarray(np.einsum("seii->sie", model.delta(energies)).real)
+def diagonal(matrices: Array) -> RealArray:
+    """Return the curves M_μμ(E), (spin, n, nE), of matrices (spin, nE, n, n)."""
+    return np.asarray(np.einsum("seii->sie", matrices).real)
 
 
 def curve_name(label: str, spin: int, spins: int) -> str:
@@ -103,6 +104,16 @@ class Judge:
     def window(self) -> Window:
         """The grid's ends."""
         return float(self.energies[0]), float(self.energies[-1])
+
+    @cached_property
+    def deltas(self) -> list[Array]:
+        """Δ of the judged orbitals at each geometry."""
+        return [model.delta(self.energies) for model in self.subject.judged]
+
+    def along_path(self) -> RealArray:
+        """Return Δ_μμ as (points, spin, n, nE). A restricted point counts for both spins."""
+        spins = np.arange(max(map(len, self.deltas)))
+        return np.array([diagonal(delta)[spins % len(delta)] for delta in self.deltas])
 
     def wide_band(self) -> Verdict:
         """Fit a constant."""
@@ -179,9 +190,9 @@ class Judge:
     def d_band(self, parts: Parts, top_density: RealArray) -> Verdict:
         """Take the d orbitals' share of Δ, whose `parts` are by l, and its moments."""
         model = self.subject.model
-        whole = diagonal(model, self.energies)
+        whole = diagonal(self.deltas[self.subject.point])
         chosen = [part for name, part in parts.items() if name.endswith(" d")]
-        d_part = sum((np.einsum("seii->sie", part).real for part in chosen), np.zeros_like(whole))
+        d_part = sum(map(diagonal, chosen), np.zeros_like(whole))
         fit = d_part + (whole - d_part).mean(axis=-1, keepdims=True)
         rows, below = [], self.energies <= 0
         for spin, i in np.ndindex(whole.shape[:2]):
@@ -206,7 +217,7 @@ class Judge:
             "top layer's d DOS. The error is that of the d part plus a constant."
         )
         share = min((row["d_share"] for row in rows if row["d_share"] is not None), default=None)
-        change = costs.energy_change(model, costs.assuming(model, self.energies, fit))
+        change = costs.energy_change(model, self._assuming(self.subject.point, fit))
         return Verdict("d band", self.window, share, rows, change, None, note, fit)
 
     def separable(self) -> Verdict:
@@ -214,15 +225,14 @@ class Judge:
         models = self.subject.judged
         if len(models) < 2:
             return Verdict("separable", self.window, note="It needs a landscape or several runs.")
-        spins = np.arange(max(model.spins for model in models))
-        table = np.array([diagonal(m, self.energies)[spins % m.spins] for m in models])
+        table = self.along_path()
         fits, rows = np.empty_like(table), []
         for spin, i in np.ndindex(table.shape[1:3]):
             values = table[:, spin, i]
             fit = fits[:, spin, i] = best_product(values)
             rows.append(
                 {
-                    "orbital": curve_name(self.subject.model.labels[i], spin, len(spins)),
+                    "orbital": curve_name(self.subject.model.labels[i], spin, table.shape[1]),
                     "error": relative_error(values, fit),
                     "worst_point_error": max(map(relative_error, values, fit)),
                     "change_with_R": relative_error(values, values.mean(axis=0)),
@@ -231,7 +241,7 @@ class Judge:
 
         def assumed(point: int) -> Model:
             fit = fits[point] if models[point].spins > 1 else fits[point].mean(axis=0)[None]
-            return costs.assuming(models[point], self.energies, fit)
+            return self._assuming(point, fit)
 
         points = np.unique(np.linspace(0, len(models) - 1, _MOST_COSTED_POINTS).astype(int))
         changes = [costs.energy_change(models[point], assumed(point)) for point in points]
@@ -246,12 +256,15 @@ class Judge:
             fits[self.subject.point, : self.subject.model.spins],
         )
 
+    def _assuming(self, point: int, curves: RealArray) -> Model:
+        return costs.assuming(self.subject.judged[point], self.energies, self.deltas[point], curves)
+
     def _fitted(self, assumption: str, fit: Fit) -> Verdict:
         """Fit each curve, at the chosen geometry and at the two that give the lifetime."""
         subject, fitted, assumed = self.subject, {}, {}
         for point in {subject.point, *subject.pair}:
             model = subject.judged[point]
-            values = diagonal(model, self.energies)
+            values = diagonal(self.deltas[point])
             curves, rows = np.empty_like(values), []
             for spin, i in np.ndindex(values.shape[:2]):
                 curves[spin, i], row = fit(values[spin, i], spin)
@@ -260,7 +273,7 @@ class Judge:
                 error = relative_error(values[spin, i], curves[spin, i]) if coupled else 0.0
                 rows.append({"orbital": name, **row, "error": error})
             fitted[point] = curves, rows
-            assumed[point] = costs.assuming(model, self.energies, curves)
+            assumed[point] = self._assuming(point, curves)
         curves, rows = fitted[subject.point]
         return Verdict(
             *(assumption, self.window, max(row["error"] for row in rows), rows),

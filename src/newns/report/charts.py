@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ENERGY = "E − E_F (eV)"
-_SUBSCRIPTS = {"E_F": "$E_F$", "E_hyb": r"$E_\mathrm{hyb}$", "N_k": "$N_k$"}
+_SUBSCRIPTS = {"E_F": "$E_F$", "S_eff⁻¹": r"$S_\mathrm{eff}^{-1}$", "N_k": "$N_k$"}
 _PALETTE = tuple(colour for colour in COLOURS if colour != "#000000")
 
 

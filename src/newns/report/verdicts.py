@@ -8,7 +8,7 @@ from newns.analysis.assumptions import Analysis
 from newns.analysis.decomposition import IRREP
 from newns.analysis.groups import REST
 from newns.analysis.verdicts import LIMITS, Verdict, curve_name, diagonal
-from newns.arrays import RealArray
+from newns.arrays import RealArray, adjoint
 from newns.landscape.landscape import Landscape
 from newns.model.model import Model
 from newns.report.charts import Chart, Table
@@ -105,7 +105,7 @@ def verdict_charts(
         return [_ratio_chart(analysis, title)]
     if verdict.assumption == "separable":
         return path_charts(analysis, landscape, f"{title}: ")
-    delta = diagonal(analysis.model, energies)
+    delta = analysis.delta
     assumed = "d part + constant" if verdict.assumption == "d band" else "best fit"
     return [
         Chart(
@@ -121,13 +121,12 @@ def verdict_charts(
 def _ratio_chart(analysis: Analysis, title: str) -> Chart:
     subject, energies = analysis.subject, analysis.energies
     model = subject.rivals[subject.point]
-    best = model.project(analysis.verdicts["one orbital"].orbital)
-
-    def strength(m: Model) -> RealArray:
-        weighted = np.einsum("sij,seji->e", np.linalg.inv(m.s_eff), m.delta(energies))
-        return np.asarray(weighted.real / m.spins)
-
-    curves = {"all orbitals": strength(model), "the best one": strength(best)}
+    best, delta = analysis.verdicts["one orbital"].orbital, model.delta(energies)
+    inverses = {"all orbitals": np.linalg.inv(model.s_eff), "the best one": best @ adjoint(best)}
+    curves = {
+        name: np.einsum("sij,seji->e", inverse, delta).real / model.spins
+        for name, inverse in inverses.items()
+    }
     return Chart(title, energies, curves, "Tr(S_eff⁻¹Δ) (eV)", main="all orbitals")
 
 
@@ -137,8 +136,7 @@ def path_charts(analysis: Analysis, landscape: Landscape | None, prefix: str = "
     points = np.unique(np.linspace(0, len(models) - 1, _MOST_GEOMETRIES).round().astype(int))
     names = [f"{landscape.coordinates[p]:.4g} Å" if landscape else f"point {p}" for p in points]
     widest = max(models, key=lambda model: model.spins)
-    spins = np.arange(widest.spins)
-    table = np.array([diagonal(models[p], energies)[spins % models[p].spins] for p in points])
+    table = analysis.curves[points]
     joined = np.concatenate(list(table), axis=-1)
     return [
         Chart(
@@ -154,7 +152,7 @@ def path_charts(analysis: Analysis, landscape: Landscape | None, prefix: str = "
 def part_charts(analysis: Analysis, by: str) -> list[Chart]:
     """Return a decomposition of Δ_μμ for each distinct orbital."""
     model, energies = analysis.model, analysis.energies
-    parts = {name: np.einsum("seii->sie", part).real for name, part in analysis.parts[by].items()}
+    parts = {name: diagonal(part) for name, part in analysis.parts[by].items()}
     label = "Δ (eV)"
     if by == IRREP:  # one atom's part falls as 1/N_k
         cells, label = np.prod(model.settings["kmesh"]), "N_k × Δ (eV)"
@@ -176,14 +174,11 @@ def part_charts(analysis: Analysis, by: str) -> list[Chart]:
 def curve_columns(analysis: Analysis, by: str | None) -> dict[str, RealArray]:
     """Return Δ_μμ with the parts of one decomposition or, if there is none, the fits."""
     model = analysis.model
-    curves = {"delta": diagonal(model, analysis.energies)}
+    curves = {"delta": analysis.delta}
     if by is None:
         curves |= {name: v.fit for name, v in analysis.verdicts.items() if v.fit is not None}
     else:
-        curves |= {
-            f"delta[{name}]": np.einsum("seii->sie", part).real
-            for name, part in analysis.parts[by].items()
-        }
+        curves |= {f"delta[{name}]": diagonal(part) for name, part in analysis.parts[by].items()}
     tags = [""] if model.spins == 1 else ["_up", "_down"]
     return {"energy_eV": analysis.energies} | {
         f"{name if by else name.replace(' ', '_')}{tags[spin]}_{i}_{i}_eV": values[spin, i]

@@ -7,8 +7,10 @@ import numpy as np
 
 import newns
 from newns.analysis.assumptions import Analysis
+from newns.analysis.convergence import mesh_name, quick_uncertainty
 from newns.analysis.decomposition import IRREP
 from newns.analysis.site import Site
+from newns.analysis.verdicts import diagonal
 from newns.electronic.adsorbate import describe_atoms
 from newns.landscape.landscape import FRICTION_METHODS, Landscape
 from newns.model.model import Model
@@ -144,12 +146,11 @@ def levels(model: Model) -> Section:
 def _spectra(analysis: Analysis) -> Section:
     model, energies = analysis.model, analysis.energies
     charts = []
-    for name, unit, function in (
-        ("Hybridization function", "Δ (eV)", model.delta),
-        ("Projected density of states", "PDOS (1/eV)", model.pdos),
-        ("Level shift", "Λ (eV)", model.level_shift),
+    for name, unit, values in (
+        ("Hybridization function", "Δ (eV)", analysis.delta),
+        ("Projected density of states", "PDOS (1/eV)", diagonal(model.pdos(energies))),
+        ("Level shift", "Λ (eV)", diagonal(model.level_shift(energies))),
     ):
-        values = np.einsum("seii->sie", function(energies)).real
         places = verdicts.distinct_curves(model, values)
         down = tuple(label for label, (spin, _) in places.items() if spin)
         curves = {label: values[at] for label, at in places.items()}
@@ -268,7 +269,38 @@ def _lifetimes(analysis: Analysis, landscape: Landscape | None) -> Section:
 
 
 def _convergence(analysis: Analysis) -> Section:
-    return Section("Convergence", ["Run “newns converge” on the DFT run."])
+    subject, model = analysis.subject, analysis.model
+    settings = model.settings
+    blocks: list[Any] = [
+        f"A quick check, for {_orbitals(analysis)}. “newns converge” goes on to denser meshes."
+    ]
+    checks: dict[str, tuple[Any, str, dict[str, Any]]] = {}
+    if subject.run is not None and (
+        settings["orbitals"] == "all" or isinstance(settings["orbitals"], list)
+    ):
+        names = ("adsorbate", "scheme", "lateral", "kmesh", "orbitals")
+        options = {name: settings[name] for name in names}
+        options["symmetry"] = settings["symmetry_operations"] > 1
+        checks["E_hyb"] = subject.run, "energy", options
+    elif settings.get("route") == "analytic":
+        blocks = ["An analytic model has no mesh to converge."]
+    else:
+        blocks = ["A finished model has one k-mesh. Run “newns converge” on its DFT run."]
+    if analysis.lifetime is not None:
+        checks["Lifetime, phase formula"] = (
+            [subject.judged[p] for p in subject.pair],
+            "lifetime",
+            {},
+        )
+    for name, (runs, quantity, options) in checks.items():
+        result = quick_uncertainty(runs, quantity, **options)
+        columns = {"k-mesh": [mesh_name(mesh) for mesh in result.kmeshes]} | {
+            f"at ε = {width:.3g} eV ({result.unit})": values.tolist()
+            for width, values in zip(result.broadenings, result.table.T, strict=True)
+        }
+        words = f"{name}: {result.summary()}. {result.verdict}"
+        blocks += [words if result.converged else Text("warning", words), _table(name, columns)]
+    return Section("Convergence", blocks)
 
 
 def citation() -> Section:
