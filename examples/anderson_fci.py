@@ -39,8 +39,8 @@ def main(run=None):
     print(f"E_hyb with {BATH_SIZE} bath states: {newns.hybridization_energy(finite):.6f} eV")
     print("\nU (eV)  FCI energy (eV)  1s electrons")
     with tempfile.TemporaryDirectory() as folder:
-        for u in (0.0, 4.0, 8.0):
-            write_fcidump(finite, Path(folder, "FCIDUMP"), u, subtract_mean_field=True)
+        for u in (0.0, 2.0, 4.0, 8.0):
+            write_fcidump(finite, Path(folder, "FCIDUMP"), u)
             energy, electrons = solve(Path(folder, "FCIDUMP"))
             print(f"{u:6.1f}  {energy:15.6f}  {electrons:12.4f}")
 

@@ -76,13 +76,13 @@ def _discretize_model(model: Model, size: int, window: float) -> Model:
         broadening=broadening,
     )
     error = bath_error(replace(model, broadening=broadening), finite, window)
-    doubts = ()
+    doubts: tuple[str, ...] = ()
     if error["eta"] > ETA_TOLERANCE or error["delta"] > DELTA_TOLERANCE:
         doubts = (
             f"With {energies.shape[1]} bath states, η is off by up to {error['eta']:.2g} and Δ by "
             f"{error['delta']:.0%} within ±{window:g} eV. Use more states or fewer orbitals.",
         )
-        warn(*doubts)
+        warn(doubts[0])
     about = {"bath_size": energies.shape[1], "bath_window": window, "bath_error": error}
     return replace(finite, settings={**model.settings, **about}, doubts=(*model.doubts, *doubts))
 

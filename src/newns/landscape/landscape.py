@@ -16,12 +16,17 @@ from newns.electronic.calculation import Calculation
 from newns.errors import InputError, warn
 from newns.files import PathLike
 from newns.landscape.channels import channel_slopes
+from newns.landscape.energies import (
+    hybridization_energies,
+    is_molecule,
+    level_offsets,
+    total_energies,
+)
 from newns.landscape.interpolation import PositiveSpline, inside, spline
 from newns.landscape.path import checked_corners, measure_path
 from newns.landscape.series import build_series, source_of
 from newns.landscape.tracking import project_along
 from newns.model.model import Model
-from newns.observables.energy import hybridization_energy
 from newns.units import AMU, FS_PER_PS, HBAR
 
 FRICTION_METHODS = ("phase", "channels")
@@ -90,7 +95,7 @@ class Landscape:
             path.coordinates,
             path.mass,
             ordered,
-            _hybridization_energies(ordered),
+            hybridization_energies(ordered),
             path.corners if corners is None else checked_corners(corners, len(models)),
             coordinate_name or ("path length" if coordinates is None else "coordinate"),
         )
@@ -102,7 +107,7 @@ class Landscape:
         followed from there by overlap, whatever their indices become.
         """
         models = _projected(self.models, orbitals)
-        return replace(self, models=models, hybridization_energy=_hybridization_energies(models))
+        return replace(self, models=models, hybridization_energy=hybridization_energies(models))
 
     @property
     def spins(self) -> int:
@@ -117,7 +122,7 @@ class Landscape:
     @property
     def has_surface(self) -> bool:
         """False for a free molecule, whose Δ and friction are 0."""
-        return not _is_molecule(self.models[0])
+        return not is_molecule(self.models[0])
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -138,7 +143,7 @@ class Landscape:
     @cached_property
     def dft_energy(self) -> RealArray:
         """E_DFT, (points,)."""
-        energies = _total_energies(self.models)
+        energies = total_energies(self.models)
         return np.asarray(energies - energies[0])
 
     @property
@@ -161,7 +166,7 @@ class Landscape:
     @cached_property
     def h_eff(self) -> Array:
         """H_eff, (points, spin, n, n). A free molecule's is from the first point's Fermi level."""
-        offsets = _level_offsets(self.models)[:, None, None, None]
+        offsets = level_offsets(self.models)[:, None, None, None]
         return np.asarray(self.along(lambda model: model.h_eff) + offsets * self.s_eff)
 
     @cached_property
@@ -290,35 +295,7 @@ class Landscape:
         ) + "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
 
 
-def _total_energies(models: tuple[Model, ...]) -> RealArray:
-    return np.array([source_of(model).total_energy for model in models], float)
-
-
 def _projected(models: tuple[Model, ...], orbitals: str | ArrayLike | None) -> tuple[Model, ...]:
     if orbitals is None or (isinstance(orbitals, str) and orbitals.strip().lower() == "all"):
         return models
-    return project_along(models, orbitals, int(_total_energies(models).argmin()))
-
-
-def _is_molecule(model: Model) -> bool:
-    source = source_of(model)
-    return len(source.adsorbate_orbitals) == len(source.orbitals)
-
-
-def _level_offsets(models: tuple[Model, ...]) -> RealArray:
-    """Return what puts all points' levels on one scale.
-
-    A metal fixes the Fermi level. A free molecule's is just some energy in its gap, so its levels
-    are compared as DFT gave them.
-    """
-    fermi = np.array([source_of(model).fermi_energy for model in models])
-    return np.asarray((fermi - fermi[0]) * _is_molecule(models[0]))
-
-
-def _hybridization_energies(models: tuple[Model, ...]) -> RealArray:
-    if _is_molecule(models[0]):
-        parts = zip((model.levels()[0] for model in models), _level_offsets(models), strict=True)
-        energies = [2 / len(e) * np.sum(e[e < 0] + offset) for e, offset in parts]
-    else:
-        energies = [hybridization_energy(model) for model in models]
-    return np.array(energies, float) - energies[0]
+    return project_along(models, orbitals, int(total_energies(models).argmin()))

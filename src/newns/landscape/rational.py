@@ -28,7 +28,7 @@ def sample_points(window: float, height: float) -> ComplexArray:
     right = np.r_[half + 1j * height, window + distances + 1j * (height + 0.6 * distances)]
     # The imaginary axis carries the hybridization energy and the occupations.
     axis = 1j * _geometric(height / 3, HIGHEST_SAMPLE, 3.0)
-    return np.r_[axis, right, -right.conj()]
+    return np.concatenate([axis, right, -right.conj()])
 
 
 def _geometric(first: float, last: float, ratio: float) -> RealArray:
@@ -60,6 +60,7 @@ def best_bath(
     # Measured against Im Q, an error counts alike at every z and in every orbital.
     im_q = np.eye(orbitals) - antihermitian_part(values) / z.imag[:, None, None]
     scale = matrix_power(im_q, -0.5)
+    part: Callable[[Array], Array]
     if abs(values - values.swapaxes(1, 2)).max() <= 1e-9 * abs(values).max():
         # Σ = Σᵀ, so x(z*) = x(z)*, and the real and imaginary parts of x give real couplings.
         mixing, scale, part = np.array([[1, -1j], [1, 1j]]) / 2, scale.real, np.real

@@ -30,7 +30,9 @@ def build_series(
     if isinstance(calcs, str) or not isinstance(calcs, Iterable):
         raise InputError("a landscape needs a list of calculations. Get each from newns.read.")
     if unknown := sorted(options.keys() - set(OPTIONS)):
-        raise InputError(f"there is no option '{unknown[0]}'. Those of build are {', '.join(OPTIONS)}.")
+        raise InputError(
+            f"there is no option '{unknown[0]}'. Those of build are {', '.join(OPTIONS)}."
+        )
     models: list[Model] = []
     for point, calc in enumerate(_with_steady_spins(calcs)):
         with naming(calc.path or f"point {point}"):
