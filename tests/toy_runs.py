@@ -50,12 +50,19 @@ def crystal(spins=1):
     reach = abs(overlap) > 1e-6
     hamiltonian = [(scale * kinetic - 20 * overlap) * reach for scale in (9, 10)[:spins]]
     return newns.read(
-        dict(
-            atoms=atoms, translations=cells, hamiltonian=hamiltonian, overlap=overlap * reach,
-            orbital_atom=atom, orbital_l=l, orbital_m=m,
-            fermi_energy=-4.25, electrons=7, kmesh=(4, 3, 1),
-        )
-    )  # fmt: skip
+        {
+            "atoms": atoms,
+            "translations": cells,
+            "hamiltonian": hamiltonian,
+            "overlap": overlap * reach,
+            "orbital_atom": atom,
+            "orbital_l": l,
+            "orbital_m": m,
+            "fermi_energy": -4.25,
+            "electrons": 7,
+            "kmesh": (4, 3, 1),
+        }
+    )
 
 
 def assert_same(found, expected, tolerance=1e-5):
@@ -163,11 +170,12 @@ def write_fhi_aims(calc, folder):
     stored = np.tril(blocks.any(axis=0))
     counts = stored.sum(axis=2)
     ends = np.cumsum(counts).reshape(counts.shape)
+    starts = np.where(counts, ends - counts + 1, 0)
     placeholder = " ".join(["**********"] * calc.size) + "\n"
     (folder / "rs_indices.out").write_text(
         f"n_hamiltonian_matrix_size: {stored.sum() + 1}\nn_cells_in_hamiltonian: {len(cells) + 1}\n"
         f"n_basis: {calc.size}\ncell_index\n{_lines([*-cells, [999999999] * 3], '%d')}"
-        f"index_hamiltonian(1,:,:)\n{_lines(np.where(counts, ends - counts + 1, 0), '%d')}{placeholder}"
+        f"index_hamiltonian(1,:,:)\n{_lines(starts, '%d')}{placeholder}"
         f"index_hamiltonian(2,:,:)\n{_lines(np.where(counts, ends, -1), '%d')}{placeholder}"
         f"column_index_hamiltonian\n{_lines(np.c_[np.nonzero(stored)[2] + 1], '%d')}0\n"
     )
@@ -213,7 +221,8 @@ def write_abacus(calc, folder, new=False):
         text += f"Matrix number of H(R): {len(cells) + 1}\n"
         if new:
             text = (
-                f" --- Ionic Step 1 ---\n # print H matrix\n {calc.spins} # number of spin directions\n"
+                f" --- Ionic Step 1 ---\n # print H matrix\n"
+                f" {calc.spins} # number of spin directions\n"
                 f" 1 # spin index\n {calc.size} # number of localized basis\n"
                 f" {len(cells) + 1} # number of Bravais lattice vector R\n\n user_defined_lattice\n"
                 f" 2\n{_lines(atoms.cell[:] / 2)} {' '.join(names)}\n{_lines([counts], '%d')}"
@@ -252,7 +261,7 @@ def orthonormal(calc, phases=None):
     """Return the same H(R) with S = 1 and no l; `phases`, one for each orbital, make it complex."""
     cells, blocks = _stack(calc, np.ones(calc.size))
     gauge = 1 if phases is None else np.exp(1j * np.subtract.outer(phases, phases))
-    arrays = dict(atoms=calc.atoms, translations=cells, orbital_atom=calc.orbitals.atom)
+    arrays = {"atoms": calc.atoms, "translations": cells, "orbital_atom": calc.orbitals.atom}
     found = newns.read(
         {**arrays, "hamiltonian": blocks[:-1] * gauge}, fermi_energy=calc.fermi_energy
     )
@@ -260,7 +269,7 @@ def orthonormal(calc, phases=None):
 
 
 def write_wannier90(calc, folder):
-    """Write toy_hr.dat and the rest, with the centres wrapped and the functions in reverse order."""
+    """Write toy_hr.dat and the rest, with the centres wrapped and the atoms in reverse order."""
     atoms, size, wrapped = calc.atoms, calc.size, _wrapped(calc, 0)
     cells, blocks = _stack(wrapped, np.ones(size))
     centres = wrapped.atoms.positions[calc.orbitals.atom] + 0.05

@@ -143,7 +143,7 @@ def test_gpaw_levels_and_bonds_from_a_gpw_file(program, tmp_path):
 def test_a_gpw_file_without_gpaw_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setenv("NEWNS_GPAW_PYTHON", str(tmp_path / "absent"))
     (tmp_path / "run.gpw").write_bytes(b"- of UlmGPAW")
-    with pytest.raises(InputError, match="install gpaw.*NEWNS_GPAW_PYTHON"):
+    with pytest.raises(InputError, match=r"install gpaw.*NEWNS_GPAW_PYTHON"):
         newns.read(tmp_path)
 
 
@@ -183,6 +183,11 @@ def test_plain_arrays_of_a_molecule_may_leave_out_spin_cells_and_overlap():
     ],
 )
 def test_bad_arrays_are_refused(change, message):
-    arrays = dict(atoms=Atoms("LiH"), orbital_atom=[0, 1], hamiltonian=np.eye(2), fermi_energy=0)
+    arrays = {
+        "atoms": Atoms("LiH"),
+        "orbital_atom": [0, 1],
+        "hamiltonian": np.eye(2),
+        "fermi_energy": 0,
+    }
     with pytest.raises(InputError, match=message):
         newns.read(arrays | change)

@@ -73,6 +73,7 @@ SPELLINGS = {
     "hartree": text_of(
         "E (Ha),p_0_0,p_0_1,p_1_1", ENERGIES / Hartree, *np.multiply([A, B, C], Hartree)
     ),
+    "a column of words": f"{HEADER},remark\n" + BODY.replace("\n", ",checked\n"),
     "a total beside it": text_of(f"{HEADER},total", ENERGIES, A, B, C, A + C),
 }
 
@@ -129,9 +130,11 @@ def test_a_narrow_or_gaussian_table_is_warned_of(energies, pdos, message, saved)
         (CLEAN.replace("pdos_1_1", "pdos_0_1"), "two columns"),
         (CLEAN.replace("pdos_1_1", "pdos_1_0"), "no column for the element 1, 1"),
         (CLEAN.replace(",", ";").replace(".", ",", 40), "mixes decimal"),
+        (CLEAN.replace("\n0,", "\n#N/A,"), "line 252 has '#N/A'"),
+        (text_of("E,pdos_up,pdos_down", ENERGIES, A), "line 2 has an empty cell"),
         (HEADER, "not a table"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_an_ambiguous_or_broken_table_is_refused_by_its_cause(contents, message, saved):
     with pytest.raises(InputError, match=f"pdos.csv.*{message}"):

@@ -85,7 +85,7 @@ def test_an_unusable_run_is_refused_by_its_cause(name, file, old, new, message, 
 def test_siesta_refuses_non_collinear_spin_and_newer_versions(kind, tmp_path):
     with pytest.raises(InputError, match="non-collinear"):
         newns.read(write_siesta(crystal(), tmp_path, kind, spins=4))
-    with pytest.raises(InputError, match="version 3.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
         newns.read(write_siesta(crystal(), tmp_path, version=3))
 
 
@@ -111,7 +111,7 @@ def test_an_fdf_file_names_the_run_and_its_elements(tmp_path):
     expected = write("tshs1", tmp_path)
     (tmp_path / "toy.XV").unlink()
     (tmp_path / "other.TSHS").write_bytes((tmp_path / "toy.TSHS").read_bytes())
-    with pytest.raises(InputError, match="2 runs.*other.TSHS"):
+    with pytest.raises(InputError, match=r"2 runs.*other.TSHS"):
         newns.read(tmp_path)
     (tmp_path / "RUN.fdf").write_text(
         "System.Label toy # name\n%include RUN.fdf\n"

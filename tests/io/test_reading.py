@@ -95,7 +95,7 @@ def test_a_folder_above_a_run_points_to_the_run(tmp_path):
         newns.read(tmp_path)
     (tmp_path / "below").mkdir()
     write("hsx1", tmp_path / "below")
-    with pytest.raises(InputError, match="holds .*below"):
+    with pytest.raises(InputError, match=r"holds .*below"):
         newns.read(tmp_path)
 
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from newns.errors import InputError
 from newns.io.parsing import numbers
 
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[EeDd]?[-+]\d+|[EeDd]\d+)?")
-_UNIT = re.compile(r"(?i)[(\[]?(|(1|states) ?/ ?\w+|m?eV(\^?-1)?|Ha|hartree|Ry|a\.u\.)[)\]]?")
+_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|(1|states) ?/ ?\w+|m?eV(\^?-1)?|Ha|hartree|Ry|a\.u\.")
 _TYPOGRAPHY = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
-_COMMENT = ("#", "!", "%", "@", "//")
+# A spreadsheet's #N/A or #VALUE! is a broken cell, and no comment.
+_COMMENT = re.compile(r'[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|[!%@]|//)')
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Columns:
         line, cell = next(((n, c) for n, c, plain in pairs if not _is_finite(plain)), (0, ""))
         found = f"'{cell[:30]}', not a number," if cell else "an empty cell"
         raise InputError(f"line {line} has {found} in column {column + 1}. Correct or remove it.")
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column holds words, and no numbers."""
+        cells = self.cells[column]
+        return any(cells) and not any(re.match(r"(?i)\W*\d|[-+]?(nan|inf)", c) for c in cells)
 
     def _with_decimal_points(self, text: str, column: int) -> str:
         text = re.sub(r"(?<=\d)[' ](?=\d{3}(?!\d))", "", text)
@@ -103,7 +110,7 @@ def _two_numbers(cell: str) -> bool:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT)
+    return bool(_COMMENT.match(line))
 
 
 def read_columns(text: str) -> Columns:
@@ -132,7 +139,9 @@ def read_columns(text: str) -> Columns:
             )
     above = lines[: data[0][0] - 1]
     cells = [*zip(*(row for _, row in data), strict=True)]
-    return Columns(_names(above, separator, width), cells, [n for n, _ in data], "\n".join(above))
+    names = _names(above, separator, width)
+    cells += [("",) * len(data)] * (len(names) - width)
+    return Columns(names, cells, [number for number, _ in data], "\n".join(above))
 
 
 def _data_rows(listed: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
@@ -151,18 +160,26 @@ def _data_rows(listed: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]
 def _names(above: list[str], separator: str, width: int) -> list[str]:
     """Return the last line above the numbers that has a name for each column, with its units."""
     units = [""] * width
+    exact = separator == " "  # there, a surplus word means that a name has a space in it
     for line in reversed(above):
         line = re.sub(r"^\s*[#!%]+ ?", "", line)
         ways = [_split(line, separator)]
-        if separator in " \t":
+        if exact:
             joined = re.sub(r"\s+(?=[(\[])|(?<=,)\s+", "", line)
             ways += [joined.replace('"', "").split(), re.split(r"\s{2,}|\t", line.strip())]
             ways += [_split(line, ",")]
+        elif separator == "\t":
+            ways += [line.split()]
         for names in ways:
-            if len(names) < width or any(names[width:]) or sum(map(bool, names)) < 2:
+            if len(names) < width or (exact and any(names[width:])) or sum(map(bool, names)) < 2:
                 continue
+            if _holds_numbers(names):
+                break
             if not all(map(_UNIT.fullmatch, names)):
-                return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
+                return [
+                    f"{name} {unit}".strip()
+                    for name, unit in zip_longest(names, units, fillvalue="")
+                ]
             units = names[:width]
             break
     return units

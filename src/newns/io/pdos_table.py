@@ -110,6 +110,8 @@ def read_table(path: PathLike) -> PdosTable:
             notes.append("The spin-down PDOS is negative, as for a plot; its sign was turned.")
         pdos, whole = np.array([matrix for matrix, _ in matrices]), matrices[0][1]
     size, doubts = pdos.shape[-1], []
+    if len(pdos) == 1 and columns[0].spin is not None:
+        doubts.append("The table has one spin only, and is taken to hold for both.")
     if not whole:
         doubts.append(
             f"The table has only the diagonal of the PDOS, so its {size} orbitals are taken to be "
@@ -136,11 +138,11 @@ def _sort_columns(table: Columns) -> tuple[RealArray, list[_Column], list[str]]:
     used = [
         index
         for index, cells in enumerate(table.cells)
-        if any(cells) and cells not in (counter[:-1], counter[1:])
+        if (any(cells) or words[index]) and cells not in (counter[:-1], counter[1:])
     ]
     energy = next((i for i in used if words[i] and words[i][0] in _ENERGY), used[0])
     others = [index for index in used if index != energy]
-    wanted = [index for index in others if not _NOT_PDOS.intersection(words[index])]
+    wanted = [i for i in others if not _NOT_PDOS.intersection(words[i]) and not table.is_text(i)]
     if not wanted and len(others) == 1 and not {"eta", "delta"}.intersection(words[others[0]]):
         wanted = others
     if not wanted:
