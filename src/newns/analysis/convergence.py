@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from newns.analysis.convergence_limit import Limit, at_broadening, at_zero_broadening
+from newns.analysis.convergence_limit import Limit, at_broadening, at_zero_broadening, mesh_error
 from newns.analysis.convergence_meshes import growing_meshes, quick_meshes
 from newns.analysis.convergence_quantities import BUILD_KEYWORDS, Quantity, Runs, find_quantity
 from newns.arrays import RealArray
@@ -67,6 +67,12 @@ class Convergence:
         """The distance from `value` to the farther end of its interval."""
         ends = self.high - self.value, self.value - self.low
         return max(ends) if math.isfinite(self.value) else math.inf
+
+    @property
+    def mesh_errors(self) -> RealArray:
+        """The uncertainty of the table's last row, at each broadening as it stands."""
+        with np.errstate(invalid="ignore"):
+            return np.array([mesh_error(column) for column in self.table.T])
 
     def summary(self) -> str:
         """Return the value and its interval, with the digits that mean something."""
@@ -179,7 +185,11 @@ def quick_uncertainty(
     result = _result(what, meshes, widths, table, limit, what.tolerance, settings, ends)
     if len(meshes) == 1 or not table.any():
         return result
-    verdict = "Stable in this quick check." if result.converged else "Not converged: run converge."
+    verdict = (
+        "Stable in this quick check."
+        if result.converged
+        else "Not converged; see `newns converge`."
+    )
     return replace(result, verdict=verdict)
 
 

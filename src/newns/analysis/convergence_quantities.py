@@ -219,8 +219,8 @@ def _lifetime(
         return [0.0 if index in t.blind else np.sqrt(t.rates[index]) for t in tensors]
 
     if method == GOLDEN_RULE:  # its terms with i = j grow as 1/smearing
-        return Quantity(f"lifetime ({method})", "ps", measure, "undefined", 0.2, 2)
-    return Quantity(f"lifetime ({method})", "ps", measure, "limit", 0.2, 2)
+        return Quantity(f"{method} lifetime", "ps", measure, "undefined", 0.2, 2)
+    return Quantity(f"{method} lifetime", "ps", measure, "limit", 0.2, 2)
 
 
 QUANTITIES: dict[str, Callable[..., Quantity]] = {

@@ -121,6 +121,12 @@ def orbital_names(model: Model, spin: int = 0) -> list[str]:
     return [model.labels[index] for index in shares.argmax(axis=0)]
 
 
+def lowest_excitation(occupied: RealArray) -> tuple[int, int]:
+    """Return the highest level that is mostly filled and the next; or a single level, twice."""
+    source = int(np.flatnonzero(occupied[:-1] > 0.5).max(initial=0))
+    return source, min(source + 1, len(occupied) - 1)
+
+
 def checked_times(times: ArrayLike) -> RealArray:
     """Return times in fs as a flat array, unless one is negative or not a number."""
     moments = np.atleast_1d(times)
@@ -163,6 +169,7 @@ def _check_probability(
             f"Excite from a filled orbital to an empty one.{hint}"
         )
     warn(
-        f"Orbital {orbital} is nearly {state} (occupation {occupied[orbital]:.3g}). The populations "
-        f"describe only the {probability:.2g} of cases in which the excitation can happen.{hint}"
+        f"Orbital {orbital} is nearly {state} (occupation {occupied[orbital]:.3g}), so this "
+        f"excitation has a probability of {probability:.2g}. The populations are of those rare "
+        f"cases.{hint}"
     )

@@ -32,9 +32,6 @@ def friction(
     model_a: Model | Calculation,
     model_b: Model | Calculation,
     method: str = "phase",
-    *,
-    mass: float | None = None,
-    step: float | None = None,
     **options: Any,
 ) -> Friction:
     """Return the friction of the motion from one geometry to another: `.rate` and `.lifetime`.
@@ -49,22 +46,11 @@ def friction(
         model_a: a model or a calculation.
         model_b: the same, displaced by about 0.02 Å.
         method: "phase" or "channels".
-        mass: in amu, for models that have no structure.
-        step: the distance between such models, in Å.
         **options: `orbitals`, `masses`, `temperature_K` and the rest, as for `friction_tensor`.
+            Models that have no structure need `mass`, in amu, and the `step` between them, in Å.
     """
-    if mass is None and step is None:
-        return friction_tensor([model_a, model_b], method, **options).only_mode()
-    models = [require_model(model) for model in (model_a, model_b)]
-    if mass is None or step is None or any(model.source for model in models):
-        raise InputError(
-            "give both mass and step, and only for models that have no structure. "
-            "For an isotope, give masses={'H': 2.014}."
-        )
-    offsets = np.zeros((2, 1, 3))
-    offsets[1, 0, 0] = require_positive("the step", step)
-    moves = Displacements.of(offsets, np.array([require_positive("the mass", mass)]))
-    return _tensor(models, checked_method(method), moves, **options).only_mode()
+    pair: list[Any] = [model_a, model_b]
+    return friction_tensor(pair, method, **options).only_mode()
 
 
 def friction_tensor(
@@ -87,7 +73,7 @@ def friction_tensor(
         raise InputError("friction needs at least two geometries. Give a displaced run as well.")
     if method == GOLDEN_RULE:
         return golden_rule_tensor(geometries, **options)
-    return _tensor(geometries, method, None, **options)
+    return _tensor(geometries, method, **options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +128,9 @@ def _scatterers(
 def _tensor(
     geometries: Sequence[Any],
     method: str,
-    moves: Displacements | None,
-    /,
     *,
+    mass: float | None = None,
+    step: float | None = None,
     orbitals: str | ArrayLike | None = None,
     masses: Masses | None = None,
     temperature_K: float = 0.0,
@@ -152,10 +138,7 @@ def _tensor(
 ) -> FrictionTensor:
     scatterers = _scatterers(geometries, masses, thermal_energy(temperature_K) > 0, options)
     first = scatterers[0]
-    if moves is None:
-        if first.source is None:
-            raise InputError("these models have no structure. Give friction a mass and a step.")
-        moves = Displacements.between([s.source.atoms for s in scatterers if s.source], masses)
+    moves = _motion(scatterers, masses, mass, step)
     projections, kept, doubts = _matched(scatterers, orbitals)
 
     def phases(energies: RealArray) -> RealArray:
@@ -183,6 +166,24 @@ def _tensor(
     return FrictionTensor(
         tensor, moves.directions, tuple(modes), method, settings, warnings, tuple(blind)
     )
+
+
+def _motion(
+    scatterers: list[_Scatterer], masses: Masses | None, mass: float | None, step: float | None
+) -> Displacements:
+    structures = [scatterer.source.atoms for scatterer in scatterers if scatterer.source]
+    if structures and (mass is not None or step is not None):
+        raise InputError(
+            "the structures give the step and the masses. For an isotope, set masses={'H': 2.014} "
+            "or --mass H=2.014."
+        )
+    if structures:
+        return Displacements.between(structures, masses)
+    if mass is None or step is None or len(scatterers) > 2:
+        raise InputError("these models have no structure. Give two, with a mass and a step.")
+    offsets = np.zeros((2, 1, 3))
+    offsets[1, 0, 0] = require_positive("the step", step)
+    return Displacements.of(offsets, np.array([require_positive("the mass", mass)]))
 
 
 def _matched(

@@ -1,0 +1,145 @@
+"""`newns dynamics`."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from newns.arrays import RealArray
+from newns.cli import options
+from newns.cli.converge import Excite, Spin
+from newns.cli.inputs import Choices, check_outputs, holds_model, open_model
+from newns.cli.printing import note, print_json, print_table
+from newns.cli.summary import model_title, print_settings
+from newns.errors import InputError, naming, require_positive
+from newns.io.tables import write_table
+from newns.observables import dynamics
+from newns.observables.frame import thermal_energy
+from newns.observables.occupation import occupations
+from newns.observables.rates import lifetime_of
+from newns.report.figure import save_figure
+from newns.report.observables import populations_figure
+from newns.units import HBAR
+
+_PRINTED_SHARES = (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)  # of the last time
+
+
+def command(
+    source: options.RunOrModel,
+    excite: Excite = None,
+    time: Annotated[float, typer.Option("--time", metavar="FS", help="The last time.")] = 5.0,
+    points: Annotated[
+        int, typer.Option("--points", metavar="N", help="Evenly spaced times, from 0.")
+    ] = 501,
+    spin: Spin = None,
+    temperature: options.Temperature = 0.0,
+    table: options.Table = None,
+    figure: options.Figure = None,
+    adsorbate: options.Adsorbate = None,
+    orbitals: options.Orbitals = None,
+    scheme: options.Scheme = None,
+    lateral: options.Lateral = None,
+    kmesh: options.KMesh = None,
+    broadening: options.Broadening = None,
+    symmetry: options.Symmetry = None,
+    fermi_energy: options.FermiEnergy = None,
+    json: options.Json = False,
+) -> None:
+    """Follow the populations after an excitation, exactly and by the golden rule.
+
+    A DFT run is mapped with the fix-adsorbate scheme here, unless --scheme is given. Without
+    --excite, the highest filled level is excited to the lowest empty one. --broadening 0 turns
+    the damping off.
+
+    \b
+    Example:
+      newns dynamics H_eq.npz --excite 0 2 --time 5 --figure populations.png
+    """
+    check_outputs(table, figure)
+    thermal_energy(temperature)
+    if not 2 <= points <= dynamics.MAX_TIMES:
+        raise InputError(f"{points} points were asked for. Use 2 to {dynamics.MAX_TIMES:,}.")
+    times = dynamics.checked_times(np.linspace(0, require_positive("the time", time), points))
+    if not holds_model(source):
+        scheme = scheme or "fix-adsorbate"
+    choices = Choices(
+        adsorbate, scheme, lateral, kmesh, broadening or None, symmetry, orbitals, fermi_energy
+    )
+    model, spin = open_model(source, choices), spin or 0
+    with naming(source):
+        dynamics.checked_excitation(model, excite or (0, 0), spin)
+        width = dynamics.evolution_broadening(model, broadening)
+        equilibrium = occupations(model, width, temperature)[spin]
+        excite = excite or dynamics.lowest_excitation(equilibrium)
+        exact, golden_rule = (
+            evolve(model, times, excite, spin, broadening=width, temperature_K=temperature)
+            for evolve in (dynamics.populations, dynamics.golden_rule_populations)
+        )
+    settings = {"broadening": width, "temperature_K": temperature, "excite": excite, "spin": spin}
+    record: dict[str, Any] = {
+        "origin": dict(model.origin),
+        "settings": {**model.settings, **settings},
+        "labels": dynamics.orbital_names(model, spin),
+        "levels": model.levels()[0][spin],
+        "occupations": equilibrium,
+        "golden_rule_rates_per_fs": dynamics.tunnelling_rates(model)[spin],
+    }
+    if json:
+        curves = {"times_fs": times, "populations": exact, "golden_rule_populations": golden_rule}
+        print_json(record | curves)
+    else:
+        print_settings(model)
+        _print(record, times, exact, golden_rule)
+    if table:
+        columns = {"time_fs": times}
+        for name, curves_of in (("population", exact), ("golden_rule", golden_rule)):
+            columns |= {f"{name}_{index}": curve for index, curve in enumerate(curves_of.T)}
+        write_table(table, columns, record)
+        note(f"Wrote {table}")
+    if figure:
+        title = model_title(model)
+        save_figure(populations_figure(times, exact, golden_rule, record["labels"], title), figure)
+        note(f"Wrote {figure}")
+
+
+def _print(
+    record: dict[str, Any], times: RealArray, exact: RealArray, golden_rule: RealArray
+) -> None:
+    labels, (source, target) = record["labels"], record["settings"]["excite"]
+    keys = ("labels", "levels", "occupations", "golden_rule_rates_per_fs")
+    print_table(
+        "Levels of (H_eff, S_eff), one spin; --excite takes these indices",
+        ["Index", "Most like", "Level (eV)", "Equilibrium", "Γ = 2Δ/ħ (1/fs)", "1/Γ (fs)"],
+        [
+            [
+                index,
+                label,
+                f"{level:.3f}",
+                f"{filling:.4f}",
+                f"{rate:.4g}",
+                f"{lifetime_of(rate):.4g}",
+            ]
+            for index, (label, level, filling, rate) in enumerate(
+                zip(*(record[key] for key in keys), strict=True)
+            )
+        ],
+    )
+    shown = list(dict.fromkeys((source, target)))
+    rows = np.unique(np.rint(np.multiply(_PRINTED_SHARES, len(times) - 1)).astype(int))
+    what = "filling" if source == target else f"exciting {source} ({labels[source]}) to"
+    print_table(
+        f"Populations after {what} {target} ({labels[target]})",
+        ["Time (fs)", *(f"{o}, {kind}" for o in shown for kind in ("exact", "golden rule"))],
+        [
+            [
+                f"{times[row]:.4g}",
+                *(f"{p[row, o]:.4f}" for o in shown for p in (exact, golden_rule)),
+            ]
+            for row in rows
+        ],
+    )
+    if width := record["settings"]["broadening"]:
+        print(
+            f"\nThe broadening damps the distance from equilibrium by exp(−t/{HBAR / 2 / width:.3g} "
+            "fs).\nTo see anything slower, use a smaller broadening on a denser mesh."
+        )
