@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from newns.errors import InputError
+from newns.errors import InputError, warn
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -145,16 +145,35 @@ def _batch_cluster(settings: Cluster, jobs: int) -> Iterator[Any]:
         raise InputError(f"{submit} is not installed here. Start on the cluster's login node.")
     jobqueue = _require("dask_jobqueue")
     kind = jobqueue.SLURMCluster if settings.kind == "slurm" else jobqueue.PBSCluster
+    refusals: list[str] = []
+
+    class Job(kind.job_cls):  # type: ignore[misc,name-defined]
+        """Keeps the queue's refusal, which Dask would only log while it waits for ever."""
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (RuntimeError, ValueError) as error:
+                refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()))
+                await import_module("distributed.deploy.spec").ProcessInterface.start(self)
+
     scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     try:
-        # Asking for the jobs here, and not by scale(), brings a refusal back to the user.
-        cluster = kind(n_workers=jobs, scheduler_options=scheduler, **_job_options(settings))
-        cluster.sync(cluster._correct_state)
+        cluster = kind(job_cls=Job, scheduler_options=scheduler, **_job_options(settings))
     except (RuntimeError, ValueError) as error:
-        reason = " ".join(str(error).rpartition("stderr:")[2].split())
-        raise InputError(f"the jobs were not accepted: {reason}. Check [run].") from None
+        raise InputError(f"Dask cannot start its scheduler: {error}. Check [run].") from None
     with cluster:
+        cluster.scale(jobs)
+        cluster.sync(_awaited, cluster)
+        if len(refusals) == jobs:
+            raise InputError(f"{submit} refused the job: {refusals[0]}. Correct [run].")
+        if refusals:
+            warn(f"{submit} refused {len(refusals)} of {jobs} jobs: {refusals[0]}.")
         yield cluster
+
+
+async def _awaited(cluster: Any) -> None:
+    await cluster
 
 
 def _job_options(settings: Cluster) -> dict[str, Any]:

@@ -1,0 +1,71 @@
+"""What a scan asks of a DFT program."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from ase import Atoms
+
+from newns.arrays import RealArray
+from newns.electronic.calculation import Calculation
+
+LOG = "point.out"
+RESTART = "restart"
+# The array that remembers each atom's index in the scan's structure, also in a part of it.
+INDEX_ARRAY = "scan_index"
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One DFT run. An isolated one is a free molecule in a box, which needs no k-points."""
+
+    label: str
+    atoms: Atoms
+    polarised: bool = False
+    isolated: bool = False
+
+    @property
+    def unpaired(self) -> int | None:
+        """The unpaired electrons that the structure's magnetic moments ask for, if it has any."""
+        moments = self.atoms.get_initial_magnetic_moments()
+        return round(abs(float(moments.sum()))) if moments.any() else None
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """An empty folder to run in, and what the run may use."""
+
+    folder: Path
+    restarts: Sequence[Path] = ()  # the best first
+    threads: int = 1
+    abandoned: Callable[[], bool] = lambda: False
+    locks: Sequence[int] = ()
+
+
+class Engine(Protocol):
+    """A DFT program with its settings. It travels to the workers, so it holds only data."""
+
+    def fingerprint(self, point: Point) -> str:
+        """Return all that determines a point's converged result, and nothing else."""
+
+    def spins(self, point: Point) -> int:
+        """Return the number of spin channels that a point's run has."""
+
+    def check(self, point: Point, scratch: Path) -> None:
+        """Refuse what cannot run, without an SCF cycle."""
+
+    def compute(self, point: Point, attempt: Attempt) -> Calculation:
+        """Run a point, or raise InputError. LOG and RESTART are left in the attempt's folder."""
+
+    def recover(self, folder: Path) -> Calculation | None:
+        """Return the result of an interrupted attempt, if its DFT run did finish."""
+
+    def examine(self, point: Point, run: Path) -> tuple[list[str], Path | None]:
+        """Return the settings in which someone else's run is seen to differ, and its restart."""
+
+
+def rounded(values: RealArray) -> RealArray:
+    """Drop the noise of arithmetic, so that one geometry has one fingerprint."""
+    return np.round(values, 8) + 0.0

@@ -1,0 +1,134 @@
+"""The points of a scan on disk, safe against being killed and against other scans.
+
+A point is named by a hash of all that determines its result. It is finished once `<name>.npz`
+exists, which appears atomically. The folder `<name>/` holds its input, log and restart file.
+"""
+
+import fcntl
+import hashlib
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import mkdtemp
+
+from newns.electronic.calculation import Calculation
+from newns.errors import InputError
+from newns.scan.engine import LOG, RESTART, Attempt, Engine, Point
+from newns.scan.guard import AbandonedError
+
+_ATTEMPT = "attempt-"
+_KEPT = (LOG, "point.inp")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The place of one point's files."""
+
+    folder: Path
+
+    @classmethod
+    def of(cls, engine: Engine, point: Point, root: Path) -> "Slot":
+        """Return the slot of a point within a scan's folder of points."""
+        return cls(root / hashlib.sha256(engine.fingerprint(point).encode()).hexdigest()[:16])
+
+    @property
+    def archive(self) -> Path:
+        """The finished point."""
+        return self.folder.with_suffix(".npz")
+
+    @property
+    def finished(self) -> bool:
+        """Whether the point has a result."""
+        return self.archive.is_file()
+
+    @property
+    def log(self) -> Path:
+        """The log of the last attempt that ended."""
+        return self.folder / LOG
+
+    @property
+    def restart(self) -> Path:
+        """The converged density, from which a neighbour starts."""
+        return self.folder / RESTART
+
+    def attempts(self) -> list[Path]:
+        """Return the folders of runs that are under way or were interrupted, the newest first."""
+        return sorted(self.folder.glob(f"{_ATTEMPT}*"), reverse=True)
+
+    def tidy(self) -> None:
+        """Remove the raw files of all attempts."""
+        for attempt in self.attempts():
+            shutil.rmtree(attempt, ignore_errors=True)
+
+
+def compute(
+    engine: Engine,
+    point: Point,
+    slot: Slot,
+    restarts: Sequence[Path],
+    threads: int,
+    abandoned: Callable[[], bool],
+) -> str | None:
+    """Finish a point, unless someone else has. Returns the reason if its run fails."""
+    slot.folder.mkdir(exist_ok=True)
+    with _exclusive(slot.folder / "lock", abandoned) as locks:
+        if slot.finished:
+            return None
+        interrupted = slot.attempts()
+        for folder in interrupted:
+            if (calc := engine.recover(folder)) is not None:
+                return _publish(calc, point, folder, slot)
+        own = [folder / RESTART for folder in interrupted if (folder / RESTART).is_file()]
+        folder = Path(mkdtemp(prefix=f"{_ATTEMPT}{time.time_ns()}-", dir=slot.folder))
+        attempt = Attempt(folder, [*own[:1], *restarts], threads, abandoned, locks)
+        try:
+            calc = engine.compute(point, attempt)
+        except InputError as error:
+            _keep_records(folder, slot)
+            for each in [*interrupted, folder] if locks else [folder]:
+                shutil.rmtree(each, ignore_errors=True)
+            return str(error).replace(str(folder), str(slot.folder))
+        return _publish(calc, point, folder, slot)
+
+
+def _publish(calc: Calculation, point: Point, folder: Path, slot: Slot) -> None:
+    _keep_records(folder, slot)
+    if (folder / RESTART).is_file():
+        (folder / RESTART).resolve().replace(slot.restart)
+    # The log rounds the positions, and the program may have centred them.
+    atoms = calc.atoms.copy()
+    atoms.positions = point.atoms.positions
+    replace(calc, atoms=atoms, origin={"program": calc.origin["program"]}).save(slot.archive)
+    slot.tidy()
+
+
+def _keep_records(folder: Path, slot: Slot) -> None:
+    for name in _KEPT:
+        if (folder / name).is_file():
+            shutil.copyfile(folder / name, slot.folder / name)
+
+
+@contextmanager
+def _exclusive(path: Path, abandoned: Callable[[], bool]) -> Iterator[tuple[int, ...]]:
+    """Wait for a lock that the system frees when its holders die, and yield its descriptor.
+
+    Some cluster file systems have no locks. Two scans may then run the same point, but since each
+    has its own attempt's folder, neither spoils the other's result.
+    """
+    with path.open("a") as file:
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                held: tuple[int, ...] = (file.fileno(),)
+                break
+            except BlockingIOError:
+                if abandoned():
+                    raise AbandonedError from None
+                time.sleep(0.1)
+            except OSError:
+                held = ()
+                break
+        yield held
