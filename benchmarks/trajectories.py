@@ -1,17 +1,16 @@
 """An IESH step against plain dense NumPy, on the same model and path."""
 
-from dataclasses import replace
-
 import numpy as np
 from harness import print_rows, seconds
 from threadpoolctl import threadpool_limits
 
 import newns
+from newns.landscape.example import example_landscape
 from newns.trajectories.adiabatic import AdiabaticStates
 from newns.trajectories.hopping import SurfaceHopping
 from newns.units import AMU, HBAR
 
-STEP, POSITION, VELOCITY = 1.0, 1.78, 0.005
+STEP = 0.5  # fs
 
 
 def ratios_by_determinants(orbitals, filled, empty):
@@ -28,64 +27,58 @@ def ratios_by_one_solve(orbitals, filled, empty):
     return np.linalg.solve(orbitals[filled].T, orbitals[empty].T).T
 
 
-def dense_steps(model, steps, ratios_of):
+def dense_steps(model, position, velocity, steps, ratios_of):
     """Take the textbook step, and return the summed probability of a hop. No hop is made."""
-    position, velocity, inertia, chance = POSITION, VELOCITY, model.mass * AMU, 0.0
-    size, electrons = model.orbital_count + model.bath_size, model.electrons[0]
-    filled, empty = np.arange(electrons), np.arange(electrons, size)
-    diabatic = None
+    size, diabatic, chance = model.orbital_count + model.bath_size, {}, 0.0
     for _ in range(steps):
-        energies, vectors = np.linalg.eigh(model.hamiltonian_at(position)[0])
-        gradient = vectors.T @ model.hamiltonian_at(position, 1)[0] @ vectors
-        if diabatic is None:
-            diabatic = vectors[:, filled].astype(complex)
-        orbitals = vectors.T @ diabatic
-        coupling = gradient[np.ix_(empty, filled)] / (energies[filled] - energies[empty, None])
-        flux = -2 * STEP * velocity * coupling * ratios_of(orbitals, filled, empty).real
-        chance += np.maximum(flux, 0).sum()
-        diabatic = vectors @ (np.exp(-1j * energies * STEP / HBAR)[:, None] * orbitals)
-        force = -model.bare_potential_at(position, 1) - gradient.diagonal()[filled].sum()
-        velocity += STEP * force / inertia
+        force = -model.bare_potential_at(position, 1)
+        matrices = zip(*(model.hamiltonian_at(position, order) for order in (0, 1)), strict=True)
+        for spin, (hamiltonian, slope) in enumerate(matrices):
+            filled, empty = np.split(np.arange(size), [model.electrons[spin]])
+            energies, vectors = np.linalg.eigh(hamiltonian)
+            gradient = vectors.T @ slope @ vectors
+            coupling = gradient[np.ix_(empty, filled)] / (energies[filled] - energies[empty, None])
+            phases = np.exp(-1j * energies * STEP / HBAR)[:, None]
+            for copy in range(model.degeneracy):
+                orbitals = vectors.T @ diabatic.get((spin, copy), vectors[:, filled] + 0j)
+                flux = -2 * STEP * velocity * coupling * ratios_of(orbitals, filled, empty).real
+                chance += np.maximum(flux, 0).sum()
+                diabatic[spin, copy] = vectors @ (phases * orbitals)
+                force -= gradient.diagonal()[filled].sum()
+        velocity += STEP * force / (model.mass * AMU)
         position += STEP * velocity
     return chance
 
 
-def our_step_seconds(model, steps=80):
+def our_step_seconds(model, position, velocity, steps=150):
     """Time whole trajectories, hops and all, since the cost of a step depends on its history."""
     states = AdiabaticStates(model)
 
     def run():
-        for seed in range(5):
-            motion = SurfaceHopping(states, POSITION, VELOCITY, 0.026, np.random.default_rng(seed))
+        for seed in range(2):
+            motion = SurfaceHopping(states, position, velocity, 0.026, np.random.default_rng(seed))
             assert motion.advance(steps, STEP) == (steps, 0)
 
-    run()  # compiles
-    return seconds(run) / (5 * steps)
+    return seconds(run) / (2 * steps)  # the first of the repeats also compiles
 
 
-def with_orbitals(model, count):
-    """Add orbitals at other energies, each with couplings of its own shape."""
-    shapes = np.cos(np.outer(np.arange(count), np.arange(model.bath_size)))
-    return replace(
-        model,
-        adsorbate_block=model.adsorbate_block * np.eye(count) + np.diag(3.0 * np.arange(count)),
-        couplings=model.couplings * shapes,
+def row(name, model, position, velocity):
+    ours = our_step_seconds(model, position, velocity)
+    solving = seconds(lambda: dense_steps(model, position, velocity, 10, ratios_by_one_solve)) / 10
+    plain = seconds(lambda: dense_steps(model, position, velocity, 1, ratios_by_determinants), 1)
+    return (
+        f"IESH step, {name}, {model.bath_size} bath states ({1e3 * ours:.2f} ms)",
+        f"{plain / ours:,.0f}× dense NumPy; {solving / ours:.1f}× if that uses one solve",
+        "3× dense NumPy",
     )
 
 
 def rows():
-    for orbitals in (1, 3):
-        for bath in (100, 200):
-            model = with_orbitals(newns.erpenbeck_thoss(0.5, bath=bath), orbitals)
-            ours = our_step_seconds(model)
-            solving = seconds(lambda m=model: dense_steps(m, 20, ratios_by_one_solve)) / 20
-            plain = seconds(lambda m=model: dense_steps(m, 2, ratios_by_determinants), 1) / 2
-            case = f"IESH step, {orbitals} orbital{'s' * (orbitals > 1)}, {bath} bath states"
-            yield (
-                f"{case} ({1e3 * ours:.2f} ms)",
-                f"{plain / ours:,.0f}× dense NumPy; {solving / ours:.1f}× if that uses one solve",
-                "3× dense NumPy",
-            )
+    hydrogen = example_landscape()
+    for bath in (100, 200):
+        yield row("Erpenbeck–Thoss", newns.erpenbeck_thoss(0.5, bath=bath), 1.78, 0.005)
+        for name, landscape in (("H 1s", hydrogen.project([0])), ("H, 5 orbitals", hydrogen)):
+            yield row(name, newns.discretize(landscape, bath, window=0.03), 0.9, 0.04)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 import shutil
 import tracemalloc
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ import pytest
 import newns
 from newns.trajectories import workers
 from newns.trajectories.analytic import wide_band_landscape
+from newns.trajectories.checks import recurrence_time
 from newns.trajectories.results import fit_lifetime
+from newns.units import AMU, HBAR
 
 SMALL = {"count": 40, "duration": 10, "seed": 7}
 
@@ -114,7 +118,7 @@ def test_a_trajectory_ends_at_the_end_of_the_range_and_is_counted(method):
     options = {"start": "beam", "count": 2, "step": 0.05}
     back = newns.run_trajectories(ramp, method, energy=0.5, **options)
     assert back.probabilities["left_above"].value == 1
-    assert back.trajectories["time_fs"] == pytest.approx(2 * np.sqrt(newns.units.AMU), abs=0.051)
+    assert back.trajectories["time_fs"] == pytest.approx(2 * np.sqrt(AMU), abs=0.051)
     assert back.means["left_above"][[0, -1]].tolist() == [0, 1]
     with pytest.warns(newns.NewnsWarning, match="100% of the trajectories reached 0 Å"):
         through = newns.run_trajectories(ramp, method, energy=1.5, **options)
@@ -175,3 +179,25 @@ def test_only_a_large_step_or_a_small_bath_is_warned_of(oscillator):
 def test_bad_input_is_refused_with_its_cause(oscillator, options, cause):
     with pytest.raises(newns.InputError, match=cause):
         newns.run_trajectories(oscillator, **options)
+
+
+@pytest.mark.parametrize("method", ["ehrenfest", "iesh"])
+def test_a_molecule_with_no_bath_and_a_wide_gap_stays_on_its_ground_state(molecule, method):
+    adsorbed = molecule()
+    free = replace(
+        adsorbed,
+        bath_energies=np.zeros(0),
+        couplings=adsorbed.couplings[..., :0],
+        adsorbate_block=adsorbed.adsorbate_block + np.diag([-5, 5, 8]),
+        electrons=(1,),
+    )
+    found, adiabatic = (
+        newns.run_trajectories(free, name, count=2, duration=20)
+        for name in (method, "born-oppenheimer")
+    )
+    assert found.means["position_A"] == pytest.approx(adiabatic.means["position_A"], abs=1e-4)
+
+
+def test_an_even_bath_recurs_at_two_pi_hbar_over_its_spacing():
+    even = SimpleNamespace(bath_energies=0.04 * np.arange(-99.5, 100), orbital_count=1)
+    assert 1 < recurrence_time(even, 0.13, 0.0) / (2 * np.pi * HBAR / 0.04) < 1.25

@@ -80,8 +80,8 @@ def check_bath(states: int, recurrence: float, time: float) -> None:
     if time > recurrence:
         warn(
             f"The bath of {states} states is too small for {time:.4g} fs: it takes up energy as a "
-            f"continuum does for only about {recurrence:.0f} fs. Use a larger bath or a shorter "
-            "duration, or check that the result does not change with the bath."
+            f"continuum does for only about {recurrence:.0f} fs. Use a larger bath, fewer "
+            "orbitals or a shorter duration, or check that the bath's size does not matter."
         )
 
 

@@ -1,0 +1,170 @@
+"""Make the tables and figures of docs/validation/trajectories.md.
+
+    python validation/trajectories.py [SECTION...] [--keep FOLDER]
+
+All sections together take about 12 minutes on one core. `relaxation` and `beam` depend on the
+shipped landscape, and take 4. With --keep, finished ensembles are reused.
+"""
+
+import argparse
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import newns
+from newns.landscape.example import example_landscape
+from newns.report.figure import new_figure, save_figure
+from newns.report.trajectories import draw_mean
+from newns.units import AMU, HBAR
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data" / "cu111"
+NAMES = {"langevin": "Langevin", "ehrenfest": "Ehrenfest", "iesh": "IESH"}
+# From the data of Gardner et al., J. Phys. Chem. C 127, 15257 (2023), in NQCD/AnalyzingIESH.
+# Γ: desorption by IESH and by Born-Oppenheimer dynamics, of 10,000 trajectories; and our count.
+DESORPTION = {
+    0.02: (0.0009, 0.0017, 1000),
+    0.1: (0.0017, 0.0019, 1000),
+    0.25: (0.0108, 0.0120, 2000),
+    0.5: (0.0594, 0.0612, 2000),
+    1.0: (0.5239, 0.5193, 2000),
+}
+# Γ: per cent of 3 eV that scattered trajectories lose, and its error, by IESH.
+SCATTERING = {0.25: (34.36, 1.56), 1.0: (19.26, 0.84)}
+
+
+def write_table(name, header, rows):
+    lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)]
+    text = "\n".join(lines) + "\n"
+    (ROOT / "docs/validation/tables" / f"trajectories-{name}.md").write_text(text, encoding="utf-8")
+    print(text, flush=True)
+
+
+def shown(estimate, digits):
+    value, error = estimate
+    return f"{value:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "")
+
+
+def compared(ours, published, digits):
+    distance = (ours[0] - published[0]) / np.hypot(ours[1], published[1])
+    return [shown(ours, digits), shown(published, digits), f"{distance:+.1f}"]
+
+
+def desorption(kept):
+    rows = []
+    for gamma, (*published, count) in DESORPTION.items():
+        model, row = newns.erpenbeck_thoss(gamma), [f"{gamma:g}", f"{count:,}"]
+        runs = (
+            newns.run_trajectories(
+                model, "iesh", count=count, step=1.0, folder=kept(f"erpenbeck-thoss-{gamma}")
+            ),
+            newns.run_trajectories(model, "born-oppenheimer", count=10000, step=1.0, seed=1),
+        )
+        for run, p in zip(runs, published, strict=True):
+            row += compared(run.probabilities["left_above"], (p, np.sqrt(p * (1 - p) / 1e4)), 4)
+        rows.append(row)
+    pair = ["Published", "Difference / error"]
+    header = ["Γ (eV)", "IESH trajectories", "IESH", *pair, "Born–Oppenheimer", *pair]
+    write_table("desorption", header, rows)
+
+
+def scattering(kept):
+    rows = []
+    for gamma, published in SCATTERING.items():
+        run = newns.run_trajectories(
+            newns.erpenbeck_thoss(gamma, bath=200), "iesh", start="beam", energy=3.0,
+            temperature_K=0, count=150, duration=300, folder=kept(f"scattering-{gamma}"),
+        )  # fmt: skip
+        ours = np.array(run.energy_losses["left_above"]) * 100 / 3.0
+        rows.append([f"{gamma:g}", *compared(ours, published, 1)])
+    write_table("scattering", ["Γ (eV)", "Loss (%)", "Published", "Difference / error"], rows)
+
+
+def limit(_):
+    """Hold the atoms between two DFT points by a spring, and let them vibrate by Ehrenfest."""
+    rows = []
+    for name, runs, orbitals, cases in (
+        ("H height, 1s", ("H_zm", "H_zp"), [0], [(0.13, 100), (0.03, 100)]),
+        ("H height, all 5", ("H_zm", "H_zp"), None, [(0.03, 200), (0.03, 300)]),
+        ("CO stretch, frontier", ("CO_ism", "CO_isp"), "frontier", [(0.03, 240)]),
+    ):
+        calcs = (newns.read(DATA / f"{run}.npz") for run in runs)
+        landscape = newns.Landscape.from_calculations(calcs, orbitals=orbitals)
+        expected = newns.friction(*landscape.models, method="channels").lifetime
+        for quantum, bath in cases:
+            finite = newns.discretize(landscape, bath, window=quantum / 4)
+            r, period = finite.coordinates, 2 * np.pi * HBAR / quantum
+            spring = landscape.mass * AMU * (quantum / HBAR) ** 2 / 2 * (r - r.mean()) ** 2
+            bare = finite.bare_potential - landscape.dft_energy_at(r) + spring
+            found = newns.run_trajectories(
+                replace(finite, bare_potential=bare), "ehrenfest", energy=spring[0] / 2,
+                temperature_K=0, count=2, duration=2.5 * period, step=period / 46,
+            ).lifetime  # fmt: skip
+            rows.append([name, f"{quantum:g}", str(bath), shown(found, 3), f"{expected:.3f}"])
+    header = ["Motion, orbitals", "ħω (eV)", "Bath states", "Ehrenfest (ps)", "`channels` (ps)"]
+    write_table("limit", header, rows)
+
+
+def relaxation(kept):
+    landscape = example_landscape().project([0])
+    levels = newns.vibrational_levels(landscape)
+    pair = [newns.build(newns.read(DATA / f"{name}.npz")).project([0]) for name in ("H_zm", "H_zp")]
+    local = newns.friction(*pair, method="channels").lifetime
+    rows = [
+        ["`newns friction --method channels`, ±0.01 Å", "", f"{local:.2f}"],
+        [
+            "The landscape's friction at its minimum",
+            "",
+            f"{1 / landscape.friction_at(levels.center):.2f}",
+        ],
+    ]
+    figure, (energy, shares) = new_figure(1, 2)
+    for method, count in (("langevin", 10000), ("ehrenfest", 12), ("iesh", 300)):
+        run = newns.run_trajectories(
+            landscape, method, level=1, count=count, duration=400, step=0.5,
+            folder=kept(f"relaxation-{method}"),
+        )  # fmt: skip
+        rows.append([NAMES[method], f"{count:,}", shown(run.lifetime, 2)])
+        draw_mean(energy, run, "energy_eV", NAMES[method])
+        if method != "ehrenfest":  # its trajectories all cross from one level to the next at once
+            draw_mean(shares, run, "level_1", NAMES[method], color=energy.lines[-1].get_color())
+    decay = np.exp(-run.times / (1000 * local))
+    energy.plot(run.times, levels.energies[1] * decay, "k:", label=f"exp(−t / {local:.2f} ps)")
+    energy.set_ylabel("Vibrational energy (eV)")
+    shares.set_ylabel("Population of v = 1")
+    for axis in (energy, shares):
+        axis.legend(frameon=False)
+    save_figure(figure, ROOT / "docs/figures/trajectories-relaxation.png")
+    write_table("relaxation", ["Method", "Trajectories", "Lifetime (ps)"], rows)
+    found = zip(levels.energies[:3], levels.errors, strict=False)
+    rows = [[str(v), f"{e:.4f}", f"{error:.0e}"] for v, (e, error) in enumerate(found)]
+    write_table("levels", ["v", "Energy (eV)", "Edge error (eV)"], rows)
+
+
+def beam(kept):
+    landscape, rows = example_landscape().project([0]), []
+    low, high = landscape.coordinates[[0, -1]]
+    for energy in (0.5, 2.0):
+        for method, count in (("langevin", 10000), ("ehrenfest", 1), ("iesh", 300)):
+            run = newns.run_trajectories(
+                landscape, method, start="beam", energy=energy, count=count, duration=100,
+                folder=kept(f"beam-{method}-{energy}"),
+            )  # fmt: skip
+            outcomes = (run.probabilities[name] for name in ("left_below", "left_above", "trapped"))
+            cells = [shown(run.energy_loss, 3), *(shown(p, 3) for p in outcomes)]
+            rows.append([f"{energy:g}", NAMES[method], f"{count:,}", *cells])
+    ends = [f"Passed {low:.2f} Å", f"Back at {high:.2f} Å", "Trapped"]
+    write_table("beam", ["Beam (eV)", "Method", "Trajectories", "Loss (eV)", *ends], rows)
+
+
+if __name__ == "__main__":
+    sections = {job.__name__: job for job in (desorption, scattering, limit, relaxation, beam)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=list(sections))
+    parser.add_argument("--keep", type=Path)
+    chosen = parser.parse_args()
+    warnings.simplefilter("once", newns.NewnsWarning)
+    for section in chosen.sections:
+        sections[section](lambda name: chosen.keep and chosen.keep / name)
