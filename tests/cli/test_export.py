@@ -3,7 +3,6 @@ from importlib import resources
 
 import h5py
 import pytest
-from pytest import approx
 
 import newns
 
@@ -23,7 +22,7 @@ def test_one_point_goes_to_impurity_solvers(cli, tmp_path):
     flags = "--point 1 --bath 200 --fcidump FCIDUMP --hubbard-u 2 --matsubara m.json --json"
     record = json.loads(cli("export", SHIPPED, *flags.split()).stdout)
     expected = newns.hybridization_energy(newns.load(SHIPPED).models[1])
-    assert record["hybridization_energy_eV"] == approx(expected, abs=1e-3)
+    assert record["hybridization_energy_eV"] == pytest.approx(expected, abs=1e-3)
     assert (tmp_path / "FCIDUMP").read_text().startswith(" &FCI NORB=")
     assert len(json.loads((tmp_path / "m.json").read_text())["columns"]["omega_eV"]) == 1024
 
@@ -31,7 +30,7 @@ def test_one_point_goes_to_impurity_solvers(cli, tmp_path):
 def test_several_runs_make_a_landscape(cli, shared):
     runs = [shared / "data" / "cu111" / f"H_{name}.npz" for name in ("zm", "zp")]
     record = json.loads(cli("export", *runs, "--orbitals", 0, "--bath", 60, "--json").stdout)
-    assert record["mass"] == approx(1.008)
+    assert record["mass"] == pytest.approx(1.008)
     assert record["errors"]["friction"] < 0.1
 
 

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import newns
 from newns import InputError, discretize
@@ -19,9 +18,9 @@ def test_200_states_keep_the_frontier_model_of_co(slab_model, tmp_path):
     energies = finite.self_energy.poles.energies
     assert energies.shape[1] <= 200
     assert np.sum(abs(energies) < 3) > 4 * np.sum(abs(abs(energies) - 7.5) < 1.5)
-    assert finite.eta(WINDOW) == approx(model.eta(WINDOW), abs=1e-4)
-    assert finite.delta(WINDOW) == approx(model.delta(WINDOW), rel=1e-3, abs=1e-5)
-    assert newns.hybridization_energy(finite) == approx(-11.3729, abs=2e-3)
+    assert finite.eta(WINDOW) == pytest.approx(model.eta(WINDOW), abs=1e-4)
+    assert finite.delta(WINDOW) == pytest.approx(model.delta(WINDOW), rel=1e-3, abs=1e-5)
+    assert newns.hybridization_energy(finite) == pytest.approx(-11.3729, abs=2e-3)
 
 
 def test_the_reported_error_is_the_measured_one(wire):
@@ -29,7 +28,7 @@ def test_the_reported_error_is_the_measured_one(wire):
     with pytest.warns(newns.NewnsWarning, match="Use more states"):
         finite = discretize(model, 12)
     measured = abs(finite.eta(WINDOW) - model.eta(WINDOW)).max()
-    assert finite.settings["bath_error"]["eta"] == approx(measured, rel=0.03)
+    assert finite.settings["bath_error"]["eta"] == pytest.approx(measured, rel=0.03)
 
 
 @pytest.mark.parametrize("imaginary", [0, 1j])
@@ -39,30 +38,32 @@ def test_a_small_bath_is_found_exactly(imaginary):
     h = (h + h.conj().swapaxes(1, 2)) / 2
     model = newns.from_matrices(h, np.eye(8) + 0.05, [0, 1])
     finite = discretize(model, 50)
-    assert finite.self_energy.poles.energies == approx(model.self_energy.poles.energies, abs=1e-6)
-    assert finite.delta(WINDOW) == approx(model.delta(WINDOW), abs=1e-5)
+    assert finite.self_energy.poles.energies == pytest.approx(
+        model.self_energy.poles.energies, abs=1e-6
+    )
+    assert finite.delta(WINDOW) == pytest.approx(model.delta(WINDOW), abs=1e-5)
 
 
 def test_analytic_bands_keep_their_closed_forms():
     ellipse = discretize(newns.semi_ellipse(-1.8, 1.0, 1.0), 100)
     assert abs(ellipse.self_energy.poles.energies).max() < 2
-    assert ellipse.delta([1.0]).item() == approx(np.sqrt(0.75), abs=ellipse.broadening)
+    assert ellipse.delta([1.0]).item() == pytest.approx(np.sqrt(0.75), abs=ellipse.broadening)
     flat = discretize(newns.wide_band(-1.0, 0.3, broadening=0.2), 100)
-    assert flat.delta(WINDOW).ravel() == approx(np.full(241, 0.3), rel=0.01)
+    assert flat.delta(WINDOW).ravel() == pytest.approx(np.full(241, 0.3), rel=0.01)
 
 
 def test_a_tabulated_model_is_sampled_only_where_it_is_known():
     exact, grid = newns.semi_ellipse(-1.0, 1.0, 1.0, broadening=0.2), np.linspace(-60, 60, 6001)
     finite = discretize(newns.from_pdos(grid, exact.pdos(grid)[0], 0.2), 60)
-    assert finite.delta(WINDOW) == approx(exact.delta(WINDOW), abs=0.01)
+    assert finite.delta(WINDOW) == pytest.approx(exact.delta(WINDOW), abs=0.01)
 
 
 def test_fixed_energies_carry_a_flat_band_and_a_sharp_peak():
     grid = SinhGrid(60, 0.3)
     flat = grid.weights(newns.wide_band(0.0, 0.4, broadening=0.1)).ravel()
-    assert flat[1:-1] == approx(0.5 / np.pi * np.gradient(grid.energies)[1:-1], rel=0.01)
+    assert flat[1:-1] == pytest.approx(0.5 / np.pi * np.gradient(grid.energies)[1:-1], rel=0.01)
     peak = newns.from_matrices([[0, 3.0], [3.0, 25.0]], broadening=1e-3)
-    assert np.sum(grid.weights(peak).ravel() / grid.energies) == approx(9 / 25, rel=2e-3)
+    assert np.sum(grid.weights(peak).ravel() / grid.energies) == pytest.approx(9 / 25, rel=2e-3)
 
 
 def test_the_finite_ground_state_is_the_dft_energy(lifted):
@@ -73,7 +74,7 @@ def test_the_finite_ground_state_is_the_dft_energy(lifted):
         for r in positions
     ]
     energies = finite.bare_potential_at(positions) + sums - finite.reference_energy
-    assert energies == approx(3 * (positions - 1.2) ** 2 - 0.48, abs=1e-4)
+    assert energies == pytest.approx(3 * (positions - 1.2) ** 2 - 0.48, abs=1e-4)
 
 
 def test_the_gap_to_the_continuum_closes_as_the_bath_grows(lifted):
@@ -84,7 +85,7 @@ def test_the_gap_to_the_continuum_closes_as_the_bath_grows(lifted):
         finite = discretize(path, size)
         own = finite.bare_potential_at(path.coordinates)
         gaps.append(np.ptp(own - path.dft_energy + broadened))
-        assert finite.errors["bare_potential_gap_eV"] == approx(gaps[-1])
+        assert finite.errors["bare_potential_gap_eV"] == pytest.approx(gaps[-1])
         # With a fixed number of electrons, the finite Fermi level moves by up to a spacing.
         assert gaps[-1] < finite.errors["level_spacing_eV"] / 2
     assert gaps[2] < gaps[1] < gaps[0]
@@ -93,7 +94,9 @@ def test_the_gap_to_the_continuum_closes_as_the_bath_grows(lifted):
 def test_couplings_that_follow_the_channels_add_no_friction(wire, lifted, monkeypatch):
     pair = [newns.build(wire(z), "H") for z in (1.249, 1.251)]
     expected = 1 / newns.friction(*pair, method="channels").lifetime
-    assert discretize(lifted, 200).golden_rule_friction_at(1.25, 0.03) == approx(expected, rel=0.02)
+    assert discretize(lifted, 200).golden_rule_friction_at(1.25, 0.03) == pytest.approx(
+        expected, rel=0.02
+    )
     monkeypatch.setattr(channels, "PHASE_RESOLUTION", 1e9)  # the plain symmetric root
     assert discretize(lifted, 200).golden_rule_friction_at(1.25, 0.03) > 1.5 * expected
 
@@ -108,7 +111,7 @@ def test_couplings_that_follow_the_channels_add_no_friction(wire, lifted, monkey
 def test_real_finite_models_have_the_channel_lifetime(slab_path, names, orbitals, size, lifetime):
     finite = discretize(slab_path(*names).project(orbitals), size)
     smearing = 0.7 * finite.errors["level_spacing_eV"]
-    assert 1 / finite.golden_rule_friction_at(0.01, smearing) == approx(lifetime, rel=0.02)
+    assert 1 / finite.golden_rule_friction_at(0.01, smearing) == pytest.approx(lifetime, rel=0.02)
 
 
 def test_mixed_spins_and_corners_carry_over(wire):
@@ -116,9 +119,11 @@ def test_mixed_spins_and_corners_carry_over(wire):
     path = newns.Landscape.from_calculations((wire(*place) for place in places), "H")
     finite = discretize(path, 120)
     assert (finite.spins, finite.degeneracy) == (2, 1)
-    assert finite.coordinates[list(finite.corners)] == approx([0.2])
-    assert finite.ground_state_energy_at([0.19, 0.21]) == approx([-0.1197, -0.11], abs=1e-5)
-    assert finite.golden_rule_friction_at(0.3, 0.05) == approx(path.friction_at(0.3), rel=0.05)
+    assert finite.coordinates[list(finite.corners)] == pytest.approx([0.2])
+    assert finite.ground_state_energy_at([0.19, 0.21]) == pytest.approx([-0.1197, -0.11], abs=1e-5)
+    assert finite.golden_rule_friction_at(0.3, 0.05) == pytest.approx(
+        path.friction_at(0.3), rel=0.05
+    )
 
 
 def test_a_free_molecule_needs_no_bath(dimer):
@@ -135,7 +140,7 @@ def test_spline_tables_give_the_same_hamiltonian(lifted):
     tables = finite.spline_tables()
     for name in tables._fields[1:]:
         value = np.polyval(getattr(tables, name)[7], 0.01)
-        assert value == approx(getattr(finite, f"{name}_at")(tables.knots[7] + 0.01))
+        assert value == pytest.approx(getattr(finite, f"{name}_at")(tables.knots[7] + 0.01))
 
 
 def test_bad_requests_are_refused(lifted):

@@ -91,7 +91,7 @@ class Landscape:
                 "not comparable. Run them all on one mesh."
             )
         ordered = _projected(tuple(models[point] for point in path.order), orbitals)
-        return cls(
+        landscape = cls(
             path.coordinates,
             path.mass,
             ordered,
@@ -99,6 +99,9 @@ class Landscape:
             path.corners if corners is None else checked_corners(corners, len(models)),
             coordinate_name or ("path length" if coordinates is None else "coordinate"),
         )
+        for doubt in landscape.warnings:
+            warn(doubt)
+        return landscape
 
     def project(self, orbitals: str | ArrayLike) -> "Landscape":
         """Return the landscape of fewer orbitals, with its own E_hyb and V_N.

@@ -1,5 +1,6 @@
 """One model for each calculation of a series, checked against the first."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from newns.arrays import RealArray
 from newns.electronic.adsorbate import NON_METALS, Selection, select_atoms
 from newns.electronic.calculation import Calculation
-from newns.errors import InputError, naming
+from newns.errors import InputError, NewnsWarning, naming
 from newns.mapping.build import build
 from newns.mapping.finite import from_molecule
 from newns.mapping.problem import adsorbate_atoms
@@ -47,7 +48,9 @@ def build_series(
             else:
                 atoms = _adsorbate(calc, adsorbate)
             if len(calc.orbitals.on_atoms(atoms)) < calc.size:
-                models.append(build(calc, atoms, **options))
+                # Each model keeps its warnings, and the landscape gives each kind once.
+                with warnings.catch_warnings(action="ignore", category=NewnsWarning):
+                    models.append(build(calc, atoms, **options))
             else:
                 broadening = options.get("broadening", DEFAULT_BROADENING)
                 models.append(from_molecule(calc, broadening=broadening))

@@ -33,22 +33,24 @@ def project_along(
     )
     start = start @ _best_turn(adjoint(start) @ start[:1])  # both spins get the same signs
     frames = {reference: start}
+    doubts = [list(chosen.doubts[len(models[reference].doubts) :]) for _ in models]
     for points in (range(reference + 1, len(models)), range(reference - 1, -1, -1)):
         for point in points:
             before = point - points.step
             frames[point], overlap = _continued(frames[before], models[point])
             if overlap < LOST_OVERLAP:
-                warn(
+                doubts[point].append(
                     f"The chosen orbitals overlap by only {overlap:.2f} between points {before} "
                     f"and {point}, so they may have lost their identity. Add points between "
                     "them, or keep more orbitals."
                 )
+                warn(doubts[point][-1])
     return tuple(
         replace(
             model.project(matrix_power(model.s_aa, -0.5) @ frames[point]),
             labels=chosen.labels,
             settings={**model.settings, "orbitals": chosen.settings["orbitals"]},
-            doubts=(*model.doubts, *chosen.doubts[len(models[reference].doubts) :]),
+            doubts=(*model.doubts, *doubts[point]),
         )
         for point, model in enumerate(models)
     )

@@ -5,7 +5,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from pytest import approx
 from scipy.interpolate import CubicSpline
 
 import newns
@@ -53,9 +52,9 @@ def test_another_program_gets_the_dft_energy_from_the_hdf5_file(path, tmp_path):
         )
         filled = ground_state(block, couplings, file["bath_energies"][:], file["electrons"][:])
         energy = bare + file["degeneracy"][()] * filled - file["reference_energy"][()]
-        assert file["mass"][()] == approx(1.008)
+        assert file["mass"][()] == pytest.approx(1.008)
         assert json.loads(file.attrs["labels"]) == ["H 1s"]
-    assert energy == approx(path.dft_energy_at(1.01), abs=1e-4)
+    assert energy == pytest.approx(path.dft_energy_at(1.01), abs=1e-4)
 
 
 def test_the_tables_hold_the_same_hamiltonian(tmp_path):
@@ -69,13 +68,17 @@ def test_the_tables_hold_the_same_hamiltonian(tmp_path):
     )
     couplings = couplings[:, 1:].reshape(about["couplings_shape"])
     filled = ground_state(block[0, 1:].reshape(2, 2, 2), couplings[0], bath.T, about["electrons"])
-    assert filled - about["reference_energy"] == approx(newns.hybridization_energy(model), abs=1e-6)
+    assert filled - about["reference_energy"] == pytest.approx(
+        newns.hybridization_energy(model), abs=1e-6
+    )
 
 
 def test_a_complex_model_goes_to_hdf5_only(tmp_path):
     model = cluster(imaginary=1j)
     parts = Hamiltonian.of(newns.discretize(model))
-    assert parts.ground_state_energy[0] == approx(newns.hybridization_energy(model), abs=1e-6)
+    assert parts.ground_state_energy[0] == pytest.approx(
+        newns.hybridization_energy(model), abs=1e-6
+    )
     with pytest.raises(newns.InputError, match="Export to HDF5"):
         write_tables(parts, tmp_path)
     with pytest.raises(newns.InputError, match="no finite bath"):
@@ -85,9 +88,9 @@ def test_a_complex_model_goes_to_hdf5_only(tmp_path):
 def test_the_matsubara_table_is_the_closed_form(tmp_path):
     write_matsubara(newns.semi_ellipse(-0.7, 1.5, 1.0), tmp_path / "delta.csv", 500.0, 8)
     omega, real, imaginary, level = np.loadtxt(tmp_path / "delta.csv", delimiter=",", skiprows=1).T
-    assert omega == approx(np.pi * BOLTZMANN * 500 * np.arange(1, 16, 2))
-    assert real + 1j * imaginary == approx(1.125j * (omega - np.sqrt(omega**2 + 4)))
-    assert level == approx(np.full(8, -0.7))
+    assert omega == pytest.approx(np.pi * BOLTZMANN * 500 * np.arange(1, 16, 2))
+    assert real + 1j * imaginary == pytest.approx(1.125j * (omega - np.sqrt(omega**2 + 4)))
+    assert level == pytest.approx(np.full(8, -0.7))
 
 
 def test_the_matsubara_table_is_in_orthonormal_orbitals(tmp_path):
@@ -96,19 +99,23 @@ def test_the_matsubara_table_is_in_orthonormal_orbitals(tmp_path):
     row = np.loadtxt(tmp_path / "delta.csv", delimiter=",", skiprows=1)
     real, imaginary, level = row[1:].reshape(3, 2, 2)
     green = np.linalg.inv(1j * row[0] * np.eye(2) - level - real - 1j * imaginary)
-    assert np.trace(green) == approx(np.trace(model.green(1j * row[0])[0, 0] @ model.s_eff[0]))
+    assert np.trace(green) == pytest.approx(
+        np.trace(model.green(1j * row[0])[0, 0] @ model.s_eff[0])
+    )
 
 
 def test_fci_without_repulsion_gives_the_hybridization_energy(path, solve, tmp_path):
     finite = newns.discretize(path.models[path.dft_energy.argmin()], 6)
     write_fcidump(finite, tmp_path / "FCIDUMP")
-    assert solve(tmp_path / "FCIDUMP")[0] == approx(newns.hybridization_energy(finite), abs=1e-7)
+    assert solve(tmp_path / "FCIDUMP")[0] == pytest.approx(
+        newns.hybridization_energy(finite), abs=1e-7
+    )
 
 
 def test_fci_gives_the_closed_form_of_the_symmetric_anderson_dimer(solve, tmp_path):
     finite = newns.discretize(newns.from_matrices([[-2.0, 0.7], [0.7, 0.0]]))
     write_fcidump(finite, tmp_path / "FCIDUMP", hubbard_u=4.0)
-    assert solve(tmp_path / "FCIDUMP") == approx((-1 - np.sqrt(1 + 4 * 0.49), 1.0), abs=1e-6)
+    assert solve(tmp_path / "FCIDUMP") == pytest.approx((-1 - np.sqrt(1 + 4 * 0.49), 1.0), abs=1e-6)
 
 
 def read_blocks(path):
@@ -149,6 +156,6 @@ def test_without_its_mean_field_the_model_is_its_own_hartree_fock_solution(spins
         ]
         densities.append(states @ states.T)
     fields = np.einsum("ijkl,skl->ij", two, densities) - np.einsum("ikjl,skl->sij", two, densities)
-    assert (ones + fields) @ densities == approx(densities @ (ones + fields), abs=1e-9)
+    assert (ones + fields) @ densities == pytest.approx(densities @ (ones + fields), abs=1e-9)
     energy = np.sum((ones + fields / 2) * densities) + blocks[-1][-1][0]
-    assert energy == approx(newns.hybridization_energy(model), abs=1e-6)
+    assert energy == pytest.approx(newns.hybridization_energy(model), abs=1e-6)
