@@ -56,7 +56,7 @@ def test_the_chain_comes_back_with_its_bound_state():
 @pytest.mark.parametrize("imaginary", [False, True])
 def test_a_table_gives_sigma_everywhere_above_its_broadening(imaginary):
     exact = newns.build(random_crystal(3, 2, imaginary), "C,O", broadening=0.2)
-    grid = np.linspace(-150, 170, 8001)
+    grid = np.linspace(-150, 170, 12001)
     model = newns.from_pdos(grid, exact.pdos(grid), 0.2)
     z = np.array([0.013 + 0.2j, 1 + 0.2001j, 0.5j, -3 + 4j, 200 + 0.2j, 1e3j])
     assert_allclose(model.sigma(z), exact.sigma(z), atol=1e-5)

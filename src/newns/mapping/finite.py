@@ -125,7 +125,9 @@ def _hermitian(name: str, values: ArrayLike) -> Array:
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
     if abs(matrix - adjoint(matrix)).max() > 1e-6 * max(1, abs(matrix).max()):
         raise InputError(f"{name} is not Hermitian. Give both triangles.")
-    return hermitian_part(matrix.astype(np.result_type(matrix, np.float64)))
+    return hermitian_part(
+        matrix.astype(complex) if matrix.imag.any() else matrix.real.astype(float)
+    )
 
 
 def _require_positive_definite(overlap: Array) -> None:
