@@ -72,7 +72,7 @@ class Convergence:
     def mesh_errors(self) -> RealArray:
         """The uncertainty of the table's last row, at each broadening as it stands."""
         with np.errstate(invalid="ignore"):
-            return np.array([mesh_error(column) for column in self.table.T])
+            return np.array(list(map(mesh_error, self.table.T, self.broadenings)))
 
     def summary(self) -> str:
         """Return the value and its interval, with the digits that mean something."""
@@ -107,8 +107,8 @@ def converge(
         runs: a calculation; for a lifetime, a list of two or more.
         quantity: "energy" (the default for one run), "orthogonalization", "binding", "eta",
             "occupation", "population", "tunnelling" or "lifetime" (the default for several).
-        kmeshes: at least two. By default they grow until the result converges or the next one
-            would take minutes.
+        kmeshes: at least two. By default they grow until two in a row pass the tolerance, or the
+            next would take minutes.
         broadenings: in eV. With fewer than three, none of them 0, nothing is extrapolated: the
             value is that of the narrowest. The golden rule is never extrapolated.
         tolerance: relative for times (0.2 for a lifetime, 0.1 for tunnelling), and else in the
@@ -124,7 +124,7 @@ def converge(
     widths = _BROADENINGS[what.zero] if broadenings is None else _checked(broadenings, what)
     meshes = growing_meshes(runs.inputs[0]) if kmeshes is None else _shapes(runs, kmeshes)
 
-    rows = []
+    rows, passed = [], 0
     for count, mesh in enumerate(meshes, 1):
         with _collected() as doubts:
             rows.append(what.measure(mesh, widths))
@@ -134,7 +134,9 @@ def converge(
         table = np.array(rows)[:, shown]
         limit = _limit(what, table, widths[shown])
         result = _result(what, meshes[:count], widths[shown], table, limit, allowed, settings)
-        if kmeshes is None and count >= 3 and (result.converged or not table.any()):
+        # Stopping at the first pass would favour meshes that agree by luck.
+        passed = passed + 1 if count >= 3 and result.converged else 0
+        if kmeshes is None and (passed == 2 or (count >= 3 and not table.any())):
             break
     for doubt in dict.fromkeys(str(doubt.message) for doubt in doubts):
         warn(doubt)

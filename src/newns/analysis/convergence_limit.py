@@ -2,8 +2,8 @@
 
 A narrow broadening needs a fine mesh, so the corner of the table is rarely its best entry. Each
 pair of neighbouring broadenings is extrapolated to zero, and the pair with the smallest total error
-is kept. The safety factors were set on one family of tight-binding surfaces with exact answers,
-and are tested on others in docs/validation/lifetimes.md.
+is kept. The safety factors were set on tight-binding surfaces with exact answers, and are
+tested on others in docs/validation/lifetimes.md.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 from newns.arrays import RealArray
 
 MESH_SAFETY = 2.0
-BROADENING_SAFETY = 5.0
+BROADENING_SAFETY = 6.0
 
 
 @dataclass(frozen=True)
@@ -32,19 +32,21 @@ class Limit:
         return self.mesh_error + self.broadening_error
 
 
-def mesh_error(values: RealArray) -> float:
+def mesh_error(values: RealArray, broadening: float) -> float:
     """Bound the error of the last of a series of values on growing meshes.
 
     Sampling errors oscillate, so two meshes can agree by luck; the third from the end guards that.
+    It counts for more without broadening, where the errors fall as a power and not exponentially.
     """
     changes = abs(values[-1] - values[-2::-1])[:2]
-    return MESH_SAFETY * float(np.max(changes * [1.0, 0.25][: len(changes)], initial=0.0))
+    weights = [1.0, 0.25 if broadening else 0.7]
+    return MESH_SAFETY * float(np.max(changes * weights[: len(changes)], initial=0.0))
 
 
 def at_broadening(table: RealArray, broadenings: RealArray, column: int) -> Limit:
     """Take the finest mesh of one column of `table`, (meshes, broadenings), as it is."""
-    values = table[:, column]
-    return Limit(float(values[-1]), mesh_error(values), 0.0, float(broadenings[column]))
+    values, width = table[:, column], float(broadenings[column])
+    return Limit(float(values[-1]), mesh_error(values, width), 0.0, width)
 
 
 def at_zero_broadening(table: RealArray, broadenings: RealArray) -> Limit:
@@ -72,8 +74,8 @@ def _extrapolate(table: RealArray, broadenings: RealArray, first: int) -> Limit:
     # A narrower column that the mesh resolves, and that the line misses, shows hidden structure.
     missed = [
         abs(value + slope * broadenings[column] - table[-1, column])
-        - mesh_error(table[:, column]) / MESH_SAFETY
+        - mesh_error(table[:, column], broadenings[column]) / MESH_SAFETY
         for column in range(first)
     ]
     bias = BROADENING_SAFETY * float(max([curvature + next_term, *missed]))
-    return Limit(value, mesh_error(estimates), bias, float(narrow))
+    return Limit(value, mesh_error(estimates, narrow), bias, float(narrow))

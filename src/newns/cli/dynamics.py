@@ -139,7 +139,8 @@ def _print(
         ],
     )
     if width := record["settings"]["broadening"]:
+        damping = HBAR / (2 * width)
         print(
-            f"\nThe broadening damps the distance from equilibrium by exp(−t/{HBAR / 2 / width:.3g} "
+            f"\nThe broadening damps the distance from equilibrium by exp(−t/{damping:.3g} "
             "fs).\nTo see anything slower, use a smaller broadening on a denser mesh."
         )
