@@ -79,7 +79,7 @@ def assert_same(found, expected, tolerance=1e-5):
 def _stack(calc, signs):
     """Return all cells, ±R, and H for each spin and S in them, in the program's signs."""
     half = np.concatenate([matrix.translations for matrix in (*calc.hamiltonian, calc.overlap)])
-    cells = np.unique(np.r_[half, -half], axis=0)
+    cells = np.array([*product(*(range(-n, n + 1) for n in abs(half).max(axis=0)))])
     cells = cells[np.argsort(cells.any(axis=1), kind="stable")]
     blocks = [[m.block(cell) for cell in cells] for m in (*calc.hamiltonian, calc.overlap)]
     return cells, np.array(blocks) * np.outer(signs, signs)
@@ -131,13 +131,14 @@ def write_siesta(calc, folder, kind="HSX", version=1, order="<", spins=None):
     last, grid = i4(0, np.cumsum(np.bincount(calc.orbitals.atom))), i4(np.diag(calc.kmesh))
     sizes = i4(len(atoms), size, size * len(cells), spins, count)
     charge, s_first = real(calc.electrons, 0.002), rows([wide[-1], *wide[:-1]])
+    extent, true = np.ptp(cells, axis=0) + 1, -1 if version == 2 else 1  # −1 is Intel's
     if (kind, version) == ("HSX", 0):
         records = [i4(size, size * len(cells), spins, count), i4(0), home, lengths, *pattern]
         records += [*rows(wide, "f4"), charge, *(real(each, kind="f4") for each in bonds)]
         records += [i4(len(names)), labels, *(i4(1, each, 1) for each in np.concatenate(l))]
         records += [i4(len(atoms)), i4(species + 1)]
     elif kind == "HSX":
-        records = [i4(version), i4(-1), i4(len(atoms), size, spins, len(names), len(cells), 1, 1)]
+        records = [i4(version), i4(true), i4(len(atoms), size, spins, len(names), extent)]
         records += [
             real(cell, level) + charge,
             i4(cells) + real(places) + i4(species + 1) + last[4:],
@@ -149,7 +150,7 @@ def write_siesta(calc, folder, kind="HSX", version=1, order="<", spins=None):
         records += [real(0, 0, 0), i4(0, 0), last, home, lengths, charge, real(level), *pattern]
         records += [*s_first, *(real(each.T) for each in bonds)]
     else:
-        records = [i4(1), sizes, i4(len(cells), 1, 1), real(cell, places), i4(0, 0, 0)]
+        records = [i4(1), sizes, i4(extent), real(cell, places), i4(0, 0, 0)]
         records += [grid + real(0, 0, 0), real(level) + charge, i4(0, 0), last, lengths, *pattern]
         records += [*s_first, i4(cells)]
     path = folder / f"toy.{kind}"

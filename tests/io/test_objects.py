@@ -138,6 +138,9 @@ def test_gpaw_levels_and_bonds_from_a_gpw_file(program, tmp_path):
         assert found == pytest.approx(levels, abs=1e-4)
     assert (calc.kmesh, calc.electrons, calc.atoms.positions[1, 0]) == ((4, 1, 1), 2, 3.1)
     assert bond_mismatch(calc) < 0.02  # the PAW correction has three centres
+    (tmp_path / "run.gpw").write_bytes((tmp_path / "run.gpw").read_bytes()[:3000])
+    with pytest.raises(InputError, match="cut off"):
+        newns.read(tmp_path)
 
 
 def test_a_gpw_file_without_gpaw_says_what_to_install(tmp_path, monkeypatch):

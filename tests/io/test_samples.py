@@ -100,7 +100,7 @@ def test_the_states_below_the_fermi_level_hold_the_electrons(sample):
 @pytest.mark.parametrize(
     ("path", "label", "tolerance"),
     [
-        # Version 0 is single precision, and old runs used a Rydberg of 13.6058 eV.
+        # The old files are single precision, or their EIG has few digits.
         ("co_cu111", "MyM", 2e-3),
         ("fe_bcc_spin", "fe", 1e-5),
         ("si_deeph", "Si", 1e-5),

@@ -13,7 +13,7 @@ from newns.errors import InputError
 from newns.io.parsing import numbers
 
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[EeDd]?[-+]\d+|[EeDd]\d+)?")
-_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|(1|states) ?/ ?\w+|m?eV(\^?-1)?|Ha|hartree|Ry|a\.u\.")
+_UNIT = re.compile(r"(?i)-*|[(\[].*[)\]]|(1|states) ?/ ?\w+|m?eV(\^?-1)?|Ha|hartree|Ry|a\.u\.")
 _TYPOGRAPHY = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
 # A spreadsheet's #N/A or #VALUE! is a broken cell, and no comment.
 _COMMENT = re.compile(r'[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|[!%@]|//)')

@@ -60,7 +60,8 @@ def read_fhi_aims(path: Path, *, fermi_energy: float | None = None) -> Calculati
     control_path = companion(folder, "control.in")
     log_path, log = _log(path)
     # The log repeats control.in as it was for this run.
-    control = log if "xc " in log or not control_path else read_text(control_path)
+    repeated = re.search(r"(?m)^[ \t]*xc\s", log)
+    control = log if repeated or not control_path else read_text(control_path)
     with parsing(log_path or folder):
         notes = _check_relativity(control)
         log = re.split(r"(?i)starting second variational soc", log)[0]

@@ -25,7 +25,7 @@ def extract(calc: Any) -> dict[str, Any]:
     The run's own k-points would not do: they are reduced by symmetry, and may be too few.
     """
     _check(calc)
-    atoms = calc.get_atoms() if hasattr(calc, "get_atoms") else calc.atoms
+    atoms = calc.atoms
     setups = calc.wfs.setups
     splines = [getattr(s, "basis_functions_J", None) or s.phit_j for s in setups]
     # Two orbitals also couple through a PAW sphere between them.
@@ -41,9 +41,10 @@ def extract(calc: Any) -> dict[str, Any]:
     kpoints = fixed.get_ibz_k_points()
     shape = (fixed.get_number_of_spins(), len(kpoints), setups.nao, setups.nao)
     hamiltonian, overlap = np.zeros(shape, complex), np.zeros(shape[1:], complex)
-    for spin, k in np.ndindex(*shape[:2]):
+    for states in fixed.wfs.kpt_u:
+        spin, k = states.s, states.k
         # With all bands, C†SC = 1 and C†HC = e give S and H, whatever terms H holds.
-        dual = np.linalg.inv(fixed.wfs.collect_array("C_nM", k, spin).T)
+        dual = np.linalg.inv(states.C_nM.T)
         overlap[k] = dual.conj().T @ dual
         hamiltonian[spin, k] = dual.conj().T * fixed.get_eigenvalues(k, spin) @ dual
     return {
