@@ -243,7 +243,7 @@ def test_the_example_from_init_runs_and_has_pyscfs_energies(cli, tmp_path, sched
     from pyscf import dft, gto
 
     assert cli("scan", "--init").exit_code == 0
-    text = (tmp_path / "scan.toml").read_text().replace("points = 7", "points = 2")
+    text = (tmp_path / "scan.toml").read_text().replace("points = 5", "points = 2")
     (tmp_path / "scan.toml").write_text(text.partition("[run]")[0] + scheduler)
     assert cli("scan", "--init").exit_code == 2  # it does not overwrite the user's changes
     columns = json.loads(cli("scan", "--json").stdout)["columns"]

@@ -245,3 +245,19 @@ def test_job_scripts_ask_for_the_resources_and_are_valid_shell(tmp_path, kind, l
 def test_a_scheduler_needs_an_address():
     with pytest.raises(newns.InputError, match="address"):
         Cluster("scheduler")
+
+
+def test_no_point_restarts_from_one_whose_atoms_cp2k_wraps_differently(folder):
+    scan = read_scan(folder.change("[1.2, 1.5, 1.9]", "[1.2, 3.4, 3.6, 4.0]").file)  # c = 7 Å
+    families = [scan.engine.family(point) for point in scan.points]
+    assert families[0] == families[1] != families[2] == families[3]
+
+
+@pytest.mark.parametrize("cell", ["ABC 2.6 5 7", "A [nm] .26 0 0\nB 0 5 0\nC 0 0 7"])
+def test_a_plain_xyz_file_gets_the_templates_cell(folder, cell):
+    before = fingerprints(folder)
+    folder.change('Lattice="2.6 0 0 0 5 0 0 0 7" pbc="T T T"', "", "H_chain.xyz")
+    with pytest.raises(newns.InputError, match="no cell"):
+        read_scan(folder.file)
+    folder.change("&SUBSYS", f"&SUBSYS\n&CELL\n{cell}\n&END", "chain.inp")
+    assert fingerprints(folder) == before

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from ase import Atoms
 from newns.electronic.calculation import Calculation
 from newns.errors import InputError
 from newns.files import read_text
+from newns.io.cp2k.images import expected_shifts, lies_on_a_face
 from newns.io.cp2k.log import abort_reason
 from newns.io.cp2k.run import find_log, read_cp2k, recognizes
 from newns.scan.cp2k_input import Section
@@ -38,7 +40,7 @@ class Cp2k:
 
     @classmethod
     def from_table(cls, table: Table, structure: Atoms) -> "Cp2k":
-        """Read the engine's keys of [dft]."""
+        """Read the engine's keys of [dft]. A structure without a cell gets the template's."""
         words = list(table.texts("command"))
         if isinstance(table.raw("command"), str):
             try:
@@ -49,7 +51,9 @@ class Cp2k:
             local = table.folder / Path(word).expanduser()
             if "/" in word and local.exists():
                 words[index] = str(local.absolute())
-        return cls(Template(table.path("template"), structure), tuple(words))
+        template = Template(table.path("template"), structure)
+        template.lend_cell(structure)
+        return cls(template, tuple(words))
 
     def fingerprint(self, point: Point) -> str:
         """Return the input without its printing and its aids to convergence."""
@@ -58,6 +62,13 @@ class Cp2k:
     def spins(self, point: Point) -> int:
         """Return 2 if the point or the template asks for polarisation."""
         return 2 if self.template.polarises(point) else 1
+
+    def family(self, point: Point) -> Hashable:
+        """Return the atoms, the spins and the wrap, by which a restart file numbers its cells."""
+        wrap = (
+            expected_shifts(_periodic(point)).tobytes() if self.template.has_kpoints(point) else b""
+        )
+        return point.atoms.numbers.tobytes(), self.spins(point), point.isolated, wrap
 
     def check(self, point: Point, scratch: Path) -> None:
         """Let CP2K itself parse the input and load the basis sets and potentials."""
@@ -89,10 +100,7 @@ class Cp2k:
         return read_cp2k(folder / LOG)
 
     def _restart_suffix(self, point: Point) -> str:
-        meshes = self.template.filled(point).section("FORCE_EVAL", "DFT").all("KPOINTS")
-        return (
-            "kp" if meshes and (meshes[0].get("SCHEME") or ["NONE"])[0].upper() != "NONE" else "wfn"
-        )
+        return "kp" if self.template.has_kpoints(point) else "wfn"
 
     def _run(self, root: Section, attempt: Attempt) -> str | None:
         """Run an input, and return why it failed if it did."""
@@ -146,7 +154,14 @@ class Cp2k:
             )
         except InputError:
             differences = []
-        return differences, restart if restart.is_file() else None
+        # Where rounding decides the wrap, another input's restart is worse than none.
+        fits = not (self.template.has_kpoints(point) and lies_on_a_face(_periodic(point)))
+        return differences, restart if fits and restart.is_file() else None
+
+
+def _periodic(point: Point) -> Atoms:
+    """CP2K is periodic along the vacuum too, whatever the structure file says."""
+    return Atoms(positions=point.atoms.positions, cell=point.atoms.cell, pbc=True)
 
 
 def _text(path: Path) -> str:

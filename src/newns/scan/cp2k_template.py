@@ -4,16 +4,22 @@ import hashlib
 from copy import deepcopy
 from pathlib import Path
 
+import numpy as np
 from ase import Atoms
+from ase.geometry import cellpar_to_cell
 
+from newns.arrays import RealArray
 from newns.errors import InputError, naming
 from newns.io.parsing import element_of
 from newns.scan.cp2k_input import Section, read_input
 from newns.scan.engine import INDEX_ARRAY, Point, rounded
+from newns.units import BOHR
 
 PROJECT = "point"
 _POLARISED = ("UKS", "LSD", "UNRESTRICTED_KOHN_SHAM", "SPIN_POLARIZED")
-_CELL_KEYS = ("A", "B", "C", "ABC", "ALPHA_BETA_GAMMA", "ANGLES", "SYMMETRY", "CELL_FILE_NAME")
+_ANGLES = ("ALPHA_BETA_GAMMA", "ANGLES", "ANGLE")
+_UNITS = {"[angstrom]": 1.0, "[bohr]": BOHR, "[nm]": 10.0, "[deg]": 1.0}
+_CELL_KEYS = ("A", "B", "C", "ABC", *_ANGLES, "SYMMETRY", "CELL_FILE_NAME")
 # These change the way to self-consistency but not where it ends, so finished points stay valid.
 _CONVERGENCE_AIDS = (
     "MAX_SCF", "SCF_GUESS", "MIXING", "DIAGONALIZATION", "OT", "OUTER_SCF", "MAX_DIIS",
@@ -42,7 +48,7 @@ class Template:
         labels = [row[0] for row in rows]
         same_atoms = [self._elements.get(label.upper()) for label in labels] == [*structure.symbols]
         self._labels = labels if same_atoms else None
-        self._has_cell = subsys.section("CELL").get(*_CELL_KEYS[:4]) is not None
+        self._cell = deepcopy(subsys.section("CELL"))
         _prepare(self._root)
         self.files = self._link_files()
         self._digests = [hashlib.sha256(p.read_bytes()).hexdigest() for p in self.files.values()]
@@ -65,9 +71,26 @@ class Template:
                         files[line[1]] = local.resolve()
         return files
 
+    def lend_cell(self, structure: Atoms) -> None:
+        """Give a structure without a cell the template's, unless that is only a box around it."""
+        if structure.cell.rank == 3:
+            return
+        with naming(self.path):
+            vectors = _cell_vectors(self._cell)
+        axes = (self._cell.get("PERIODIC") or ["XYZ"])[0].upper()
+        centred = self._root.section("FORCE_EVAL", "SUBSYS", "TOPOLOGY").all("CENTER_COORDINATES")
+        if axes != "NONE" and (not centred or self.has_kpoints(Point("", structure))):
+            structure.cell, structure.pbc = vectors, [axis in axes for axis in "XYZ"]
+
     def polarises(self, point: Point) -> bool:
         """Tell whether a point's run has two spins."""
         return point.polarised or self._root.section("FORCE_EVAL", "DFT").is_on(*_POLARISED)
+
+    def has_kpoints(self, point: Point) -> bool:
+        """Tell whether a point's run samples k."""
+        meshes = self._root.section("FORCE_EVAL", "DFT").all("KPOINTS")
+        scheme = meshes[0].get("SCHEME") if meshes and not point.isolated else None
+        return (scheme or ["NONE"])[0].upper() != "NONE"
 
     def filled(self, point: Point) -> Section:
         """Return the whole input of a point."""
@@ -97,8 +120,6 @@ class Template:
                 cell.set(name, *(f"{value:.8f}" for value in vector))
             # Centring would shift the slab against the grid as the adsorbate moves.
             subsys.section("TOPOLOGY").remove("CENTER_COORDINATES")
-        elif not self._has_cell:
-            raise InputError("neither it nor the structure has a cell. Add &CELL to &SUBSYS.")
 
     def _place_atoms(self, subsys: Section, atoms: Atoms) -> None:
         if self._labels is not None and INDEX_ARRAY in atoms.arrays:
@@ -135,6 +156,26 @@ class Template:
         _drop_unused_kinds(theirs.section("FORCE_EVAL", "SUBSYS"), kinds)
         ours_by_name, theirs_by_name = _settings(_physics(ours)), _settings(_physics(theirs))
         return [name for name, value in ours_by_name.items() if value != theirs_by_name[name]]
+
+
+def _cell_vectors(cell: Section) -> RealArray:
+    def numbers(*keywords: str) -> RealArray:
+        words = cell.get(*keywords) or []
+        unit = _UNITS[words[0].lower()] if len(words) == 4 else 1.0
+        return unit * np.array(words[-3:], float).reshape(3)
+
+    try:
+        if cell.get("MULTIPLE_UNIT_CELL") in (None, ["1", "1", "1"]):
+            if cell.get("ABC") is None:
+                return np.array([numbers(axis) for axis in "ABC"])
+            angles = numbers(*_ANGLES) if cell.get(*_ANGLES) else [90, 90, 90]
+            return np.asarray(cellpar_to_cell([*numbers("ABC"), *angles]))
+    except (ValueError, KeyError, AssertionError):
+        pass
+    raise InputError(
+        "the structure has no cell, and the template gives none plainly. Add the cell to the "
+        "structure, or A, B and C in Å to the template's &CELL."
+    )
 
 
 def _element(kind: Section) -> str:

@@ -1,6 +1,6 @@
 """What a scan asks of a DFT program."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -52,6 +52,9 @@ class Engine(Protocol):
 
     def spins(self, point: Point) -> int:
         """Return the number of spin channels that a point's run has."""
+
+    def family(self, point: Point) -> Hashable:
+        """Return what two points must share for one to restart from the other."""
 
     def check(self, point: Point, scratch: Path) -> None:
         """Refuse what cannot run, without an SCF cycle."""

@@ -87,10 +87,10 @@ def execute(
     """Run the unfinished points, and yield each as it ends. Closing the iterator stops them."""
     groups = defaultdict(list)
     for slot, point in points.items():
-        groups[point.atoms.numbers.tobytes(), engine.spins(point), point.isolated].append(slot)
+        groups[engine.family(point)].append(slot)
     chains = [Chain(slots) for slots in groups.values()]
-    count = sum(not slot.finished for slot in points)
-    samples = [points[slots[0]] for slots in groups.values() if not all(s.finished for s in slots)]
+    samples = [point for slot, point in points.items() if not slot.finished]
+    count, samples = len(samples), one_of_each_kind(samples)
     if cluster.kind == "local":
         check(engine, samples, root)
     with connect(cluster, count) as client:
@@ -98,6 +98,11 @@ def execute(
             tell("Waiting for a worker.")
             _result(client.submit(check, engine, samples, root, pure=False))
         yield from _dispatch(client, engine, points, chains, cluster)
+
+
+def one_of_each_kind(points: Sequence[Point]) -> list[Point]:
+    """Return a point for each set of atoms and spins; the others differ only in positions."""
+    return list({(p.atoms.numbers.tobytes(), p.polarised, p.isolated): p for p in points}.values())
 
 
 def check(engine: Engine, samples: Sequence[Point], root: Path) -> None:

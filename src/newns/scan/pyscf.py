@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Hashable
 from dataclasses import astuple, dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -68,6 +69,10 @@ class Pyscf:
     def spins(self, point: Point) -> int:
         """Return 2 if the point asks for polarisation or has unpaired electrons."""
         return 2 if point.polarised or self._unpaired(point) else 1
+
+    def family(self, point: Point) -> Hashable:
+        """Return the atoms and the spins."""
+        return point.atoms.numbers.tobytes(), self.spins(point), point.isolated
 
     def _mean_field(self, point: Point) -> Any:
         if find_spec("pyscf") is None:

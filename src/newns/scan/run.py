@@ -17,7 +17,7 @@ from newns.progress import tell, track
 from newns.scan.adoption import adopt
 from newns.scan.adsorption import adsorption_energy, molecule_share
 from newns.scan.engine import Point
-from newns.scan.execution import check, execute
+from newns.scan.execution import check, execute, one_of_each_kind
 from newns.scan.settings import Scan
 from newns.scan.store import Slot
 
@@ -52,11 +52,11 @@ def results_folder(scan: Scan, folder: PathLike | None) -> Path:
 
 def check_scan(scan: Scan, scratch: Path) -> None:
     """Refuse, without an SCF cycle, a scan whose program cannot run its points on this machine."""
-    kinds = {(p.atoms.numbers.tobytes(), p.polarised, p.isolated): p for p in scan.all_points}
-    for point in kinds.values():
+    samples = one_of_each_kind(scan.all_points)
+    for point in samples:
         scan.engine.fingerprint(point)
     if scan.cluster.kind == "local":
-        check(scan.engine, list(kinds.values()), scratch)
+        check(scan.engine, samples, scratch)
 
 
 def run_scan(
@@ -119,11 +119,12 @@ def _landscape(scan: Scan, slots: dict[Point, Slot]) -> Landscape | None:
     if scan.coordinate is None:
         return None
     finished = [slots[point].finished for point in scan.points]
+    enough = len({slots[point] for point in scan.points if slots[point].finished}) > 1
     if lacking := [point.label for point in scan.points if not slots[point].finished]:
         names = ", ".join(lacking[:5]) + (", …" if len(lacking) > 5 else "")
-        effect = "the landscape leaves them out" if sum(finished) > 1 else "there is no landscape"
+        effect = "the landscape leaves them out" if enough else "there is no landscape"
         warn(f"{len(lacking)} of {len(finished)} points have no result, so {effect}: {names}.")
-    if sum(finished) < 2:
+    if not enough:
         return None
     points = [point for point, done in zip(scan.points, finished, strict=True) if done]
     return Landscape.from_calculations(

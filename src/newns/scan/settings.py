@@ -10,7 +10,7 @@ import numpy as np
 from ase import Atoms
 
 from newns.arrays import IntArray
-from newns.electronic.adsorbate import guess_adsorbate
+from newns.electronic.adsorbate import NON_METALS, guess_adsorbate
 from newns.errors import InputError, naming, require_positive
 from newns.files import PathLike
 from newns.mapping.problem import SCHEMES
@@ -70,11 +70,12 @@ def read_scan(path: PathLike) -> Scan:
         if "coordinate" not in top and "adsorption" not in top:
             raise InputError("it has no [coordinate]. See the example from `newns scan --init`.")
         structure = read_structures(top.path("structure"))[-1]
-        refuse_collisions(structure, "the given structure")
         structure.set_array(INDEX_ARRAY, np.arange(len(structure)))
-        adsorbate = _adsorbate(top, structure)
+        is_molecule = not structure.pbc.any() and set(structure.symbols) <= NON_METALS
         dft = top.table("dft")
         engine = _engine(dft, structure)
+        refuse_collisions(structure, "the given structure")
+        adsorbate = _adsorbate(top, structure, is_molecule)
         coordinate, points = None, []
         if "coordinate" in top:
             coordinate = read_coordinate(top.table("coordinate"), structure, adsorbate)
@@ -98,11 +99,11 @@ def read_cluster(path: PathLike) -> Cluster:
         return _cluster(top.table("run"))
 
 
-def _adsorbate(top: Table, structure: Atoms) -> IntArray:
+def _adsorbate(top: Table, structure: Atoms, is_molecule: bool) -> IntArray:
     if "adsorbate" in top:
         return atoms_of(top, "adsorbate", structure)
     try:
-        guess = guess_adsorbate(structure) if structure.pbc.any() else np.arange(len(structure))
+        guess = np.arange(len(structure)) if is_molecule else guess_adsorbate(structure)
     except InputError:
         raise top.wrong("adsorbate", 'its symbols or indices from 0, such as "C,O"') from None
     tell(f"Took {structure[guess].get_chemical_formula()} as the adsorbate.")

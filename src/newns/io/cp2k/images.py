@@ -68,6 +68,12 @@ def expected_shifts(atoms: Atoms) -> IntArray:
     return shifts
 
 
+def lies_on_a_face(atoms: Atoms) -> bool:
+    """Tell whether rounding decides where some atom is wrapped to."""
+    distances = np.abs(atoms.get_scaled_positions(wrap=False) % 1 - 0.5)
+    return bool(np.any((distances < _ON_THE_FACE) & atoms.pbc))
+
+
 def measure_shifts(
     atoms: Atoms, kpoints: RealArray, written: ComplexArray, analytic: ComplexArray
 ) -> tuple[IntArray, float]:
