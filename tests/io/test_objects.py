@@ -42,6 +42,13 @@ def test_a_coarse_mesh_is_exact_on_its_own_points_and_warns():
         Interpolation(calc.atoms, calc.orbitals.atom, kpoints[:3], mesh)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_molecule_in_a_wide_box_draws_no_warning():
+    atoms = Atoms("H2", [[0, 0, 0], [0, 0, 0.7]], cell=[10, 10, 10], pbc=True)
+    interpolation = Interpolation(atoms, np.arange(2), [GAMMA], (1, 1, 1))
+    assert "ends at 0" in interpolation.check_decay(interpolation.matrix([[[1, 0.7], [0.7, 1]]]))
+
+
 def molecule(atom="Li 0 0 0; H 0.7 0.9 1.1", basis="sto-3g", **options):
     from pyscf import gto
 

@@ -18,6 +18,7 @@ from newns.io.elements import cell_keys, cells_of
 
 _MAX_DIVISIONS = 400
 _SAME_DISTANCE = 1e-4  # Å
+_VACUUM = 6.0  # Å
 _DECAYED = 1e-3
 _NOISE = 1e-6  # an imaginary part below this share of the largest element is SCF noise
 
@@ -57,12 +58,14 @@ class Interpolation:
         )
         # The shortest bond that the mesh loses, or else the longest that it holds.
         far = distances >= min(lost.min(), distances.max()) - _SAME_DISTANCE
+        if lost.min() > max(_VACUUM, 2.5 * distances.max()):  # a molecule in a box, or no box
+            far[:] = False
         kept, cell = np.unique(keys, return_inverse=True)
         self._cells = cells_of(kept)
         self._weights = np.zeros((len(kept), len(atoms), len(atoms)))
         self._weights[cell, first, second] = weights
         self._far = np.zeros(self._weights.shape, bool)
-        self._far[cell, first, second] = far & np.isfinite(lost.min())
+        self._far[cell, first, second] = far
 
     def _nearest_images(self) -> Iterator[tuple[Array, ...]]:
         atoms = self._atoms

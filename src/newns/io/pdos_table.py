@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
@@ -192,7 +193,7 @@ def _from_elements(columns: list[_Column], elements: list[tuple[int, int]]) -> t
             raise InputError(f"two columns hold the element of '{column.name}'. Keep one.")
         parts[key] = column.values
     coupled = any(row != other for row, other in elements)
-    for row, other in zip(*np.triu_indices(size), strict=True):
+    for row, other in combinations_with_replacement(range(size), 2):
         absent = (row, other, False) not in parts and (other, row, False) not in parts
         if absent and (coupled or row == other):
             raise InputError(
