@@ -1,24 +1,14 @@
 """The decomposition of Δ by brute force: build the supercell and diagonalise its bath."""
 
-import itertools
-
 import numpy as np
+from crystals import supercell
 from scipy.linalg import eigh
-
-
-def supercell(matrix, mesh):
-    cells = np.array(list(itertools.product(*map(range, mesh))))
-    folded = np.zeros((*mesh, matrix.size, matrix.size), matrix.filled.dtype)
-    for cell in matrix.translations:
-        for signed in (cell, -cell) if cell.any() else (cell,):
-            folded[tuple(signed % mesh)] += matrix.block(signed)
-    return np.block([[folded[tuple((j - i) % mesh)] for j in cells] for i in cells])
 
 
 def bath(calc, adsorbate, mesh, *, spin=0, lateral=True, scheme="fix-surface"):
     """Return the bath's rows in the supercell, and its energies, couplings and Löwdin vectors."""
-    s = supercell(calc.overlap, mesh)
-    h = supercell(calc.hamiltonian[spin], mesh) - calc.fermi_energy * s
+    h, s = supercell(calc, tuple(mesh))
+    h = h[spin]
     molecules = np.tile(np.isin(calc.orbitals.atom, adsorbate), np.prod(mesh))
     if scheme == "fix-adsorbate":
         change = np.eye(len(s), dtype=s.dtype)

@@ -54,7 +54,7 @@ def test_one_orbital_holds_for_one_channel_and_fails_for_two():
     found = verdict("one orbital", two_peaks([[1, 0], [0, 1]]))
     assert (found.verdict, found.value) == ("fails", approx(0.5, abs=0.01))
     # The orbital at −1 eV that is dropped would have mixed with the bath's level at −1 eV.
-    assert found.energy_change == approx(2, abs=0.3)
+    assert found.energy_change == approx(2, abs=1e-5)
 
 
 def test_a_band_of_d_orbitals_has_all_of_delta_and_one_of_s_orbitals_none():

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from toy_slabs import toy_slab
+from toy_slabs import square_layers, toy_slab
 
 import newns
 
@@ -40,6 +40,13 @@ def test_the_table_of_own_groups_sums_to_delta(cli, runs):
     table = np.loadtxt("parts.csv", delimiter=",", skiprows=1)
     assert table.shape[1] == 6
     np.testing.assert_allclose(table[:, 2:].sum(axis=1), table[:, 1], rtol=1e-9)
+
+
+def test_a_bulk_run_gives_a_saved_model_its_dos(cli):
+    newns.build(square_layers(1), "H", lateral=False).save("model.h5")
+    square_layers(1, adsorbate=False).save("bulk.npz")
+    result = json.loads(cli("analyze", "model.h5", "--bulk", "bulk.npz", "--json").stdout)
+    assert result["verdicts"][4]["value"] == pytest.approx(0, abs=1e-9)
 
 
 def test_report_takes_a_saved_model(cli, runs, tmp_path):

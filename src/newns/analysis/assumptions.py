@@ -143,7 +143,7 @@ def _decomposed(
     if run is None or source is None:
         if asked:
             raise InputError("a saved model cannot be decomposed. Give its DFT run.")
-        return None, None, "It needs the DFT run, not only its model."
+        return None, None, "Decomposing Δ needs the DFT run, not only its model."
     divisions = _divisions(source, by, lateral=model.settings["lateral"])
     try:
         single = SurfaceAtom.of(source, atom)

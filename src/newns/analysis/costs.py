@@ -58,15 +58,21 @@ def assuming(model: Model, energies: RealArray, delta: Array, diagonal: RealArra
 
 
 def energy_change(model: Model, assumed: Model) -> float | None:
-    """Return the change of E_hyb in eV, at the model's broadening, or None if it has no E_hyb."""
+    """Return the change of E_hyb in eV, or None if the model has no E_hyb.
+
+    A patch is known only at the model's broadening. Models of different sizes are compared
+    without any, since the energy of the Lorentzian tails does not cancel between them.
+    """
+    broadening = 0.0
     if isinstance(patch := assumed.self_energy, Patched):
+        broadening = model.broadening
         # Both take the same route, so that a wide band's divergence cancels.
         model = replace(model, self_energy=replace(patch, change=0 * patch.change))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NewnsWarning)
             before, after = (
-                hybridization_energy(m, broadening=model.broadening) for m in (model, assumed)
+                hybridization_energy(m, broadening=broadening) for m in (model, assumed)
             )
     except InputError:
         return None

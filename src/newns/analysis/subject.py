@@ -73,14 +73,7 @@ class Subject:
         point = 0 if run is given else _lowest(models)
         if run is not None and run is not given:
             point, run = _matching(models, run)
-        if not _needs_frontier(models[point]):
-            judged = models
-        elif isinstance(given, Series):
-            judged = given.project("frontier").models
-        else:
-            chosen = models[point].project("frontier")
-            orbitals = chosen.basis[:1]
-            judged = tuple(chosen if m is models[point] else m.project(orbitals) for m in models)
+        judged = _frontier(given, models, point) if _needs_frontier(models[point]) else models
         turns = isinstance(given, Series) and point in given.corners
         pair = {point if turns else max(point - 1, 0), min(point + 1, len(models) - 1)}
         return cls(models, judged, point, tuple(sorted(pair)) * (len(pair) == 2), run)
@@ -171,6 +164,24 @@ def _needs_frontier(model: Model) -> bool:
     """Most of a whole basis lies far from E_F, where nobody makes these assumptions."""
     chosen = model.settings.get("orbitals", "all") != "all"
     return not chosen and model.size > (_FEW_ORBITALS if model.source is None else 1)
+
+
+def _frontier(given: Analysable, models: tuple[Model, ...], point: int) -> tuple[Model, ...]:
+    """Follow a molecule's frontier orbitals. An atom keeps the basis functions nearest to them."""
+    whole = models[point]
+    chosen = whole.project("frontier")
+    if whole.source is not None and len(whole.source.adsorbate) == 1:
+        rows = [i for i, label in enumerate(whole.labels) if label in chosen.labels]
+        if len(rows) == chosen.size:
+            labels, units = tuple(whole.labels[i] for i in rows), np.eye(whole.size)[:, rows]
+            named = {"orbitals": ", ".join(labels)}
+            return tuple(
+                replace(m.project(units), labels=labels, settings={**m.settings, **named})
+                for m in models
+            )
+    if isinstance(given, Series):
+        return given.project("frontier").models
+    return tuple(chosen if m is whole else m.project(chosen.basis[:1]) for m in models)
 
 
 def _extent(self_energy: SelfEnergy) -> tuple[float, float, bool]:

@@ -175,6 +175,9 @@ class Judge:
                 f"These are shares among the frontier orbitals. Among all {whole.size}, "
                 f"the best has {best_orbital(whole, window)[0]:.3f}."
             )
+        elif model is not subject.model and subject.pair:
+            lifetime = costs.lifetime([models[point] for point in subject.pair])
+            note = f"With all these orbitals the lifetime is {lifetime:.3g} ps." if lifetime else ""
 
         def alone(point: int) -> Model:
             return models[point].project(coefficients[: models[point].spins, :, None])

@@ -49,7 +49,7 @@ def summary_table(analysis: Analysis) -> Table:
     rows = [
         [
             *(heading(analysis, v), v.verdict, v.measure, _rounded(v.value)),
-            *("{:g} to {:g}".format(*v.window).replace("inf", "∞"), _rounded(v.energy_change)),
+            *("{:g} to {:g}".format(*v.window).replace("-inf", "−∞"), _rounded(v.energy_change)),
         ]
         for v in analysis.verdicts.values()
     ]

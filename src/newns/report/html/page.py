@@ -20,6 +20,8 @@ from newns.io.tables import to_csv
 from newns.landscape.landscape import Landscape
 from newns.report.charts import Chart
 from newns.report.html import sections
+from newns.report.html.blocks import Section
+from newns.report.html.observables import landscape_energies
 
 REPORT_SUFFIXES = (".html", ".htm")
 
@@ -52,7 +54,7 @@ def write_report(
         warnings.simplefilter("always", NewnsWarning)
         if landscape is not None and not landscape.has_surface:
             model = landscape.models[int(landscape.dft_energy.argmin())]
-            body = [sections.levels(model), sections.landscape_energies(landscape)]
+            body = [sections.levels(model), landscape_energies(landscape)]
         else:
             analysis = analyze(subject, window=window, run=run, bulk=bulk, **options)
             model = analysis.subject.whole[analysis.subject.point]
@@ -67,7 +69,7 @@ def write_report(
     return {"title": title, "sections": [part.title for part in parts], "warnings": doubts}
 
 
-def _render(title: str, parts: list[sections.Section]) -> str:
+def _render(title: str, parts: list[Section]) -> str:
     from jinja2 import Environment
 
     template, style, script = (

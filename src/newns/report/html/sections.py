@@ -1,45 +1,26 @@
-"""What the report says."""
+"""The report's account of a model: structure, settings, spectra and verdicts."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import newns
 from newns.analysis.assumptions import Analysis
-from newns.analysis.convergence import mesh_name, quick_uncertainty
 from newns.analysis.decomposition import IRREP
 from newns.analysis.site import Site
 from newns.analysis.verdicts import diagonal
 from newns.electronic.adsorbate import describe_atoms
-from newns.landscape.landscape import FRICTION_METHODS, Landscape
+from newns.landscape.landscape import Landscape
 from newns.model.model import Model
-from newns.observables.energy import hybridization_energy
-from newns.observables.occupation import occupations
-from newns.observables.rates import NO_FRICTION
 from newns.report import verdicts
 from newns.report.charts import Chart, Table
+from newns.report.html import observables
+from newns.report.html.blocks import Section, Text, by_spin, judged_orbitals, table_of
 from newns.report.html.structure import structure_views
 from newns.report.spectra import SPIN_NAMES
-from newns.units import HBAR
 
 _PAPER = "First-Principles Nonadiabatic Dynamics via the Multi-Orbital Anderson-Newns Model"
-
-
-@dataclass(frozen=True)
-class Text:
-    """Words that are set apart, as a "heading", a "warning" or "code"."""
-
-    role: str
-    text: str
-
-
-@dataclass(frozen=True)
-class Section:
-    """Paragraphs, `Text`, tables, and lists of charts or views that stand side by side."""
-
-    title: str
-    blocks: list[Any]
 
 
 def title(model: Model) -> str:
@@ -83,10 +64,12 @@ def opening(model: Model, landscape: Landscape | None, doubts: list[str]) -> lis
 
 
 def _in_words(name: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_in_words(name, item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return ("×" if name == "kmesh" else " " if name == "notes" else ", ").join(map(str, value))
     if isinstance(value, float):
-        return f"{value:.2g}" if name.startswith(("symmetry", "level sp")) else f"{value:.9g}"
+        return f"{value:.2g}" if "error" in name or "spacing" in name else f"{value:.9g}"
     return ("no", "yes")[value] if isinstance(value, bool) else str(value)
 
 
@@ -98,22 +81,10 @@ def results(analysis: Analysis, landscape: Landscape | None) -> list[Section]:
         _spectra(analysis),
         _assumptions(analysis, landscape),
         _decompositions(analysis),
-        _energies(analysis, landscape),
-        _lifetimes(analysis, landscape),
-        _convergence(analysis),
+        observables.energies(analysis, landscape),
+        observables.lifetimes(analysis, landscape),
+        observables.convergence(analysis),
     ]
-
-
-def _by_spin(model: Model, name: str, values: Any, digits: int = 4) -> dict[str, list[float]]:
-    return {
-        name + (f", {spin}" if spin else ""): (np.real(row).round(digits) + 0.0).tolist()
-        for spin, row in zip(SPIN_NAMES[model.spins - 1], values, strict=True)
-    }
-
-
-def _table(name: str, columns: dict[str, Any]) -> Table:
-    kept = {header: column for header, column in columns.items() if column is not None}
-    return Table(name, list(kept), list(zip(*kept.values(), strict=True)))
 
 
 def levels(model: Model) -> Section:
@@ -124,7 +95,7 @@ def levels(model: Model) -> Section:
         "index": range(model.size),
         "orbital": molecular.labels,
         "irrep": site and site.irreps(molecular),
-        **_by_spin(model, "level (eV)", model.bare_levels()[0], 3),
+        **by_spin(model, "level (eV)", model.bare_levels()[0], 3),
     }
     by_orbital: dict[str, Any] = {"orbital": model.labels, "irrep": site and site.irreps(model)}
     for name, matrix in (
@@ -133,12 +104,12 @@ def levels(model: Model) -> Section:
         ("Δ(E_F) (eV)", model.delta([0.0])[:, 0]),
         ("Λ(E_F) (eV)", model.level_shift([0.0])[:, 0]),
     ):
-        by_orbital |= _by_spin(model, name, np.einsum("sii->si", matrix))
+        by_orbital |= by_spin(model, name, np.einsum("sii->si", matrix))
     return Section(
         "Levels",
         [
-            _table("Molecular orbitals, of H_aa and S_aa", by_level),
-            _table("Diagonal elements of the model", by_orbital),
+            table_of("Molecular orbitals, of H_aa and S_aa", by_level),
+            table_of("Diagonal elements of the model", by_orbital),
         ],
     )
 
@@ -157,13 +128,9 @@ def _spectra(analysis: Analysis) -> Section:
         charts.append(Chart(name, energies, curves, unit, dashed=down))
     names = [f"spin {name}" if name else "one spin" for name in SPIN_NAMES[model.spins - 1]]
     charts.append(Chart("Phase", energies, dict(zip(names, model.eta(energies), strict=True)), "η"))
-    return Section("Spectra", [f"Diagonal elements of the model of {_orbitals(analysis)}.", charts])
-
-
-def _orbitals(analysis: Analysis) -> str:
-    whole = analysis.subject.whole[0]
-    frontier = f"the frontier orbital{'s' * (analysis.model.size > 1)} "
-    return frontier * (analysis.model.size < whole.size) + ", ".join(analysis.model.labels)
+    return Section(
+        "Spectra", [f"Diagonal elements of the model of {judged_orbitals(analysis)}.", charts]
+    )
 
 
 def _assumptions(analysis: Analysis, landscape: Landscape | None) -> Section:
@@ -172,7 +139,8 @@ def _assumptions(analysis: Analysis, landscape: Landscape | None) -> Section:
         blocks.append(Text("heading", f"{verdicts.heading(analysis, verdict)}: {verdict.verdict}"))
         blocks.append(f"Assumed: {verdict.definition} {verdict.note}")
         if verdict.details:
-            blocks.append(verdicts.detail_table(analysis, verdict))
+            details = verdicts.detail_table(analysis, verdict)
+            blocks.append(replace(details, title=f"Numbers for “{verdict.assumption}”"))
             blocks.append(verdicts.verdict_charts(analysis, verdict, landscape))
     return Section("Assumptions", blocks)
 
@@ -196,111 +164,6 @@ def _decompositions(analysis: Analysis) -> Section:
             )
         blocks += [verdicts.part_charts(analysis, by), verdicts.share_table(analysis, by)]
     return Section("Decompositions", blocks)
-
-
-def _energies(analysis: Analysis, landscape: Landscape | None) -> Section:
-    whole, judged = analysis.subject.whole[analysis.subject.point], analysis.model
-    models = {f"all {whole.size}": whole} if judged is not whole else {}
-    models[", ".join(judged.labels)] = judged
-    rows = [
-        [name, round(hybridization_energy(m), 4), round(2 * occupations(m).mean(0).sum(), 4)]
-        for name, m in models.items()
-    ]
-    blocks = [
-        "For both spins, at T = 0 and with no broadening. E_hyb depends on the orbitals that are "
-        "kept, so compare it only between models of the same ones.",
-        Table("Hybridization energy", ["orbitals", "E_hyb (eV)", "electrons"], rows),
-    ]
-    return Section("Energies", blocks + (landscape_energies(landscape).blocks if landscape else []))
-
-
-def landscape_energies(landscape: Landscape) -> Section:
-    """Return E_DFT = E_hyb + V_N along the path."""
-    curves = {
-        "E_DFT": landscape.dft_energy,
-        "E_hyb": landscape.hybridization_energy,
-        "V_N": landscape.bare_potential,
-    }
-    axis = f"{landscape.coordinate_name} (Å)"
-    chart = Chart(
-        "Along the path", landscape.coordinates, curves, "energy (eV)", axis, main="E_DFT"
-    )
-    columns = {axis: landscape.coordinates} | {f"{k} (eV)": v for k, v in curves.items()}
-    words = f"E_DFT = E_hyb + V_N, from the first point, for {len(landscape.labels)} orbitals."
-    table = _table("Energies along the path", {k: v.round(4).tolist() for k, v in columns.items()})
-    return Section("Energies", [words, [chart], table])
-
-
-def _lifetimes(analysis: Analysis, landscape: Landscape | None) -> Section:
-    model = analysis.model
-    energies, vectors = model.levels()
-    widths = np.array(
-        [
-            np.einsum("ie,eij,je->e", v.conj(), model.delta(e)[spin], v).real
-            for spin, (e, v) in enumerate(zip(energies, vectors, strict=True))
-        ]
-    )
-    times = np.divide(HBAR / 2, widths, out=np.full_like(widths, np.inf), where=widths > 1e-9)
-    columns = {"index": range(model.size)} | _by_spin(model, "level (eV)", energies, 3)
-    columns |= _by_spin(model, "Δ there (eV)", widths) | _by_spin(model, "ħ/2Δ (fs)", times)
-    blocks: list[Any] = [
-        f"An electron in a level of (H_eff, S_eff), for {_orbitals(analysis)}, leaves it after "
-        "ħ/2Δ by the golden rule. That is only a guide where Δ varies across the level's width; "
-        "“newns dynamics” gives the exact decay.",
-        _table("Electronic lifetimes", columns),
-    ]
-    if landscape is None:
-        note = "A vibrational lifetime needs two geometries: report on several runs or a landscape."
-        return Section("Lifetimes", [*blocks, note])
-    axis = f"{landscape.coordinate_name} (Å)"
-    rates = {method: landscape.friction(method) for method in FRICTION_METHODS}
-    lives = {
-        f"{method} (ps)": [float(f"{1 / r:.3g}") if r > NO_FRICTION else np.inf for r in values]
-        for method, values in rates.items()
-    }
-    blocks += [
-        f"Motion along the path loses its energy to electrons at the rate γ, here for "
-        f"{len(landscape.labels)} orbitals. Both formulas depend strongly on the mesh, the "
-        "broadening and the orbitals, and give nothing for a move that breaks the site's symmetry.",
-        [Chart("Electronic friction", landscape.coordinates, rates, "γ (1/ps)", axis)],
-        _table("Vibrational lifetimes", {axis: landscape.coordinates.round(4).tolist()} | lives),
-    ]
-    return Section("Lifetimes", blocks)
-
-
-def _convergence(analysis: Analysis) -> Section:
-    subject, model = analysis.subject, analysis.model
-    settings = model.settings
-    blocks: list[Any] = [
-        f"A quick check, for {_orbitals(analysis)}. “newns converge” goes on to denser meshes."
-    ]
-    checks: dict[str, tuple[Any, str, dict[str, Any]]] = {}
-    if subject.run is not None and (
-        settings["orbitals"] == "all" or isinstance(settings["orbitals"], list)
-    ):
-        names = ("adsorbate", "scheme", "lateral", "kmesh", "orbitals")
-        options = {name: settings[name] for name in names}
-        options["symmetry"] = settings["symmetry_operations"] > 1
-        checks["E_hyb"] = subject.run, "energy", options
-    elif settings.get("route") == "analytic":
-        blocks = ["An analytic model has no mesh to converge."]
-    else:
-        blocks = ["A finished model has one k-mesh. Run “newns converge” on its DFT run."]
-    if analysis.lifetime is not None:
-        checks["Lifetime, phase formula"] = (
-            [subject.judged[p] for p in subject.pair],
-            "lifetime",
-            {},
-        )
-    for name, (runs, quantity, options) in checks.items():
-        result = quick_uncertainty(runs, quantity, **options)
-        columns = {"k-mesh": [mesh_name(mesh) for mesh in result.kmeshes]} | {
-            f"at ε = {width:.3g} eV ({result.unit})": values.tolist()
-            for width, values in zip(result.broadenings, result.table.T, strict=True)
-        }
-        words = f"{name}: {result.summary()}. {result.verdict}"
-        blocks += [words if result.converged else Text("warning", words), _table(name, columns)]
-    return Section("Convergence", blocks)
 
 
 def citation() -> Section:

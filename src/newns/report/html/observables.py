@@ -1,0 +1,138 @@
+"""The report's energies, lifetimes and convergence."""
+
+from typing import Any
+
+import numpy as np
+
+from newns.analysis.assumptions import Analysis
+from newns.analysis.convergence import mesh_name, quick_uncertainty
+from newns.landscape.landscape import FRICTION_METHODS, Landscape
+from newns.mapping.build import build
+from newns.model.model import Model
+from newns.observables.energy import hybridization_energy
+from newns.observables.occupation import occupations
+from newns.observables.rates import NO_FRICTION
+from newns.report.charts import Chart, Table
+from newns.report.html.blocks import Section, Text, by_spin, judged_orbitals, table_of
+from newns.units import HBAR
+
+
+def energies(analysis: Analysis, landscape: Landscape | None) -> Section:
+    """Return E_hyb, and the energies along a path."""
+    whole, judged = analysis.subject.whole[analysis.subject.point], analysis.model
+    models = {f"all {whole.size}": whole} if judged is not whole else {}
+    models[", ".join(judged.labels)] = judged
+    rows = [[name, round(hybridization_energy(model), 4)] for name, model in models.items()]
+    blocks = [
+        "For both spins, at T = 0 and with no broadening. E_hyb depends on the orbitals that are "
+        "kept, so compare it only between models of the same ones.",
+        Table("Hybridization energy", ["orbitals", "E_hyb (eV)"], rows),
+    ]
+    return Section("Energies", blocks + (landscape_energies(landscape).blocks if landscape else []))
+
+
+def landscape_energies(landscape: Landscape) -> Section:
+    """Return E_DFT = E_hyb + V_N along the path."""
+    curves = {
+        "E_DFT": landscape.dft_energy,
+        "E_hyb": landscape.hybridization_energy,
+        "V_N": landscape.bare_potential,
+    }
+    axis = f"{landscape.coordinate_name} (Å)"
+    chart = Chart(
+        "Along the path", landscape.coordinates, curves, "energy (eV)", axis, main="E_DFT"
+    )
+    columns = {axis: landscape.coordinates} | {f"{k} (eV)": v for k, v in curves.items()}
+    words = f"E_DFT = E_hyb + V_N, from the first point, for {len(landscape.labels)} orbitals."
+    table = table_of(
+        "Energies along the path", {k: v.round(4).tolist() for k, v in columns.items()}
+    )
+    return Section("Energies", [words, [chart], table])
+
+
+def _electronic_lifetimes(analysis: Analysis) -> list[Any]:
+    model, run = analysis.model, analysis.subject.run
+    words = (
+        f"An electron in a level of (H_eff, S_eff), for {judged_orbitals(analysis)}, leaves it "
+        "after ħ/2Δ by the golden rule. That is only a guide where Δ varies across the level's "
+        "width; “newns dynamics” gives the exact decay."
+    )
+    if model.settings.get("scheme") == "fix-surface" and run is not None:
+        options = _build_options(model) | {"scheme": "fix-adsorbate", "orbitals": model.basis}
+        model = build(run, broadening=model.broadening, **options)
+        words += " This table is in the fix-adsorbate scheme, whose levels are the molecule's."
+    elif model.settings.get("scheme") == "fix-surface":
+        words += " For the molecule's own levels, build the model in the fix-adsorbate scheme."
+    levels, vectors = model.levels()
+    widths = np.array(
+        [
+            np.einsum("ie,eij,je->e", v.conj(), model.delta(e)[spin], v).real
+            for spin, (e, v) in enumerate(zip(levels, vectors, strict=True))
+        ]
+    )
+    times = np.divide(HBAR / 2, widths, out=np.full_like(widths, np.inf), where=widths > 1e-9)
+    columns = {"index": range(model.size)} | by_spin(model, "level (eV)", levels, 3)
+    columns |= by_spin(model, "occupation", occupations(model))
+    columns |= by_spin(model, "Δ there (eV)", widths) | by_spin(model, "ħ/2Δ (fs)", times)
+    return [words, table_of("Electronic lifetimes", columns)]
+
+
+def _build_options(model: Model) -> dict[str, Any]:
+    options = {name: model.settings[name] for name in ("adsorbate", "scheme", "lateral", "kmesh")}
+    return options | {"symmetry": model.settings["symmetry_operations"] > 1}
+
+
+def lifetimes(analysis: Analysis, landscape: Landscape | None) -> Section:
+    """Return the electrons' lifetimes and, along a path, the vibration's."""
+    blocks = _electronic_lifetimes(analysis)
+    if landscape is None:
+        note = "A vibrational lifetime needs two geometries: report on several runs or a landscape."
+        return Section("Lifetimes", [*blocks, note])
+    axis = f"{landscape.coordinate_name} (Å)"
+    rates = {method: landscape.friction(method) for method in FRICTION_METHODS}
+    lives = {
+        f"{method} (ps)": [float(f"{1 / r:.3g}") if r > NO_FRICTION else np.inf for r in values]
+        for method, values in rates.items()
+    }
+    blocks += [
+        f"Motion along the path loses its energy to electrons at the rate γ, here for "
+        f"{len(landscape.labels)} orbitals. Both formulas depend strongly on the mesh, the "
+        "broadening and the orbitals, and give nothing for a move that breaks the site's symmetry.",
+        [Chart("Electronic friction", landscape.coordinates, rates, "γ (1/ps)", axis)],
+        table_of("Vibrational lifetimes", {axis: landscape.coordinates.round(4).tolist()} | lives),
+    ]
+    return Section("Lifetimes", blocks)
+
+
+def convergence(analysis: Analysis) -> Section:
+    """Return how E_hyb moves with the mesh, and the lifetime with the broadening."""
+    subject = analysis.subject
+    model = subject.whole[subject.point]
+    checks: dict[str, tuple[Any, str, dict[str, Any]]] = {}
+    blocks: list[Any] = ["A finished model has one k-mesh. Run “newns converge” on its DFT run."]
+    if subject.run is not None:
+        blocks = ["This is a quick check. “newns converge” goes on to denser meshes."]
+        options = _build_options(model) | {"orbitals": model.basis}
+        checks[f"E_hyb of {model.size} orbital{'s' * (model.size > 1)}"] = (
+            subject.run,
+            "energy",
+            options,
+        )
+    elif model.settings.get("route") == "analytic":
+        blocks = ["An analytic model has no mesh to converge."]
+    if analysis.lifetime is not None:
+        pair = [subject.judged[point] for point in subject.pair]
+        checks[f"Lifetime by the phase formula, for {judged_orbitals(analysis)}"] = (
+            pair,
+            "lifetime",
+            {},
+        )
+    for name, (runs, quantity, options) in checks.items():
+        result = quick_uncertainty(runs, quantity, **options)
+        columns = {"k-mesh": [mesh_name(mesh) for mesh in result.kmeshes]} | {
+            f"at ε = {width:.3g} eV ({result.unit})": values.tolist()
+            for width, values in zip(result.broadenings, result.table.T, strict=True)
+        }
+        words = f"{name}: {result.summary()}. {result.verdict}"
+        blocks += [words if result.converged else Text("warning", words), table_of(name, columns)]
+    return Section("Convergence", blocks)
