@@ -2,6 +2,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from crystals import covariant_crystal, random_crystal, supercell, surface_with_atom
 from scipy.integrate import quad
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import expit
@@ -39,6 +40,24 @@ def test_wicks_formula_is_the_many_electron_evolution(cluster, excite, spin, kel
     assert found == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("calc", "atoms"),
+    [
+        (covariant_crystal(surface_with_atom(111, "fcc"), spins=2), [2]),
+        (random_crystal(2, spins=2, imaginary=True), [2, 3]),
+    ],
+)
+def test_a_crystal_evolves_like_its_supercell(calc, atoms):
+    model = newns.build(calc, atoms)
+    rows = calc.orbitals.on_atoms(atoms)
+    finite = newns.from_matrices(*supercell(calc, calc.kmesh), rows)
+    found, expected = (
+        newns.populations(m, [0.2, 3], (0, 3), 1, broadening=0.1, temperature_K=500)
+        for m in (model, finite)
+    )
+    assert found == pytest.approx(expected, abs=1e-7)
+
+
 def filled_level(filling, hole, electron):
     change = filling * abs(electron) ** 2 - (1 - filling) * abs(hole) ** 2
     return filling + change / filling + 2 * (hole.conj() * electron).real
@@ -68,6 +87,16 @@ def test_a_lorentzian_level_matches_quadrature_on_the_real_axis(model, time):
 
     expected = filled_level(np.arctan2(0.3, 0.4) / np.pi, half(-1), half(1))
     assert newns.populations(model, [time]).item() == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_bound_state_keeps_the_level_from_equilibrium_unless_it_is_broadened():
+    model, weight = newns.semi_ellipse(-1.8, 1, 1), 1 - 1 / 1.8**2
+    n = newns.occupations(model).item()
+    assert newns.populations(model, [1e6]).item() == pytest.approx(
+        n - (1 - n) * weight**2 / n, abs=1e-5
+    )
+    late = newns.populations(model, [1e6], broadening=0.01)
+    assert late == pytest.approx(newns.occupations(model, 0.01))
 
 
 def test_a_table_evolves_like_the_model_that_it_came_from():

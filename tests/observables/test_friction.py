@@ -181,6 +181,13 @@ def test_models_with_different_settings_are_refused(pair, options):
         newns.friction(newns.build(pair[0], "H"), newns.build(pair[1], "H", **options))
 
 
+@pytest.mark.parametrize("prepare", [lambda calc: calc, newns.build])
+def test_runs_with_opposite_moments_are_refused(prepare):
+    a, b = hydrogen(spins=2), hydrogen(z=0.01, spins=2)
+    with pytest.raises(newns.InputError, match="direction of their spin"):
+        newns.friction(prepare(a), prepare(replace(b, hamiltonian=b.hamiltonian[::-1])))
+
+
 def test_a_long_step_and_the_wrong_scheme_warn(pair):
     with pytest.warns(newns.NewnsWarning, match="too far for a derivative"):
         newns.friction(pair[0], hydrogen(z=0.3))

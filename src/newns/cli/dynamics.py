@@ -144,3 +144,5 @@ def _print(
             f"\nThe broadening damps the distance from equilibrium by exp(−t/{damping:.3g} "
             "fs).\nTo see anything slower, use a smaller broadening on a denser mesh."
         )
+    else:
+        print("\nThe exact populations have no broadening, so a finite mesh or bath shows echoes.")

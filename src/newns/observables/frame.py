@@ -1,5 +1,6 @@
 """A model as the contour integrals see it: in orthonormal orbitals, along the imaginary axis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from newns.arrays import Array, ComplexArray, adjoint
 from newns.errors import InputError, require_non_negative, warn
 from newns.model.model import Model
+from newns.model.self_energy import InvertedGreen
+from newns.model.spreading import sum_over_poles
 from newns.observables.matsubara import Rule, rule_to_infinity
 from newns.units import BOLTZMANN
 
@@ -43,7 +46,7 @@ class Frame:
         vectors = require_model(model).levels()[1]
         return cls(model, vectors, adjoint(vectors) @ model.h_eff @ vectors)
 
-    def sigma(self, z: ComplexArray) -> ComplexArray:
+    def sigma(self, z: Array) -> ComplexArray:
         """Return Σ(z), (spin, nz, n, n).
 
         Below a table's own broadening it follows the line through Σ at one and two times that
@@ -57,15 +60,39 @@ class Frame:
         turned: ComplexArray = adjoint(self.vectors)[:, None] @ sigma @ self.vectors[:, None]
         return turned
 
-    def q(self, z: ComplexArray) -> ComplexArray:
+    def q(self, z: Array) -> ComplexArray:
         """Return Q(z), (spin, nz, n, n)."""
         diagonal = z[:, None, None] * np.eye(self.model.size)
         q: ComplexArray = diagonal - self.hamiltonian[:, None] - self.sigma(z)
         return q
 
-    def green(self, z: ComplexArray) -> ComplexArray:
+    def green(self, z: Array) -> ComplexArray:
         """Return G(z), (spin, nz, n, n)."""
         return np.asarray(np.linalg.inv(self.q(z)), complex)
+
+    def green_columns(self, z: Array, spin: int, columns: Sequence[int]) -> ComplexArray:
+        """Return some columns of one spin's G(z), (nz, n, columns).
+
+        Where the model holds the poles of G itself, only those columns are summed, and nothing is
+        inverted.
+        """
+        model, stored = self.model, self.model.self_energy
+        if not (
+            isinstance(stored, InvertedGreen)
+            and np.array_equal(stored.h_eff, model.h_eff)
+            and np.array_equal(stored.s_eff, model.s_eff)
+        ):
+            return np.asarray(np.linalg.inv(self.q(z)[spin])[..., columns], complex)
+        poles, width = stored.green, model.size * len(columns)
+        turns = np.linalg.inv(self.vectors[spin]) @ poles.turns
+
+        def residues(part: slice) -> Array:
+            images = (turns @ poles.amplitudes[spin, part].T).T  # (poles, n, operations)
+            products: Array = (images @ adjoint(images[:, columns])).reshape(-1, width) / len(turns)
+            return products.real if poles.real else products
+
+        summed = sum_over_poles(z, poles.energies[spin], residues, width)
+        return summed.reshape(len(z), model.size, len(columns))
 
     def rule(self, broadening: float, temperature_K: float) -> Rule:
         """Return the frequencies ω_m + ε, and their weights, for a sum to infinity."""

@@ -80,7 +80,7 @@ def friction_tensor(
 class _Scatterer:
     """What the formulas ask of one geometry, whether it has been diagonalised or not."""
 
-    q: Callable[[ComplexArray], ComplexArray]
+    q: Callable[[Array], ComplexArray]
     bare_blocks: Callable[[], tuple[Array, Array]]
     labels: tuple[str, ...]
     source: Source | None

@@ -17,6 +17,7 @@ from newns.observables.displacement import SAME_GEOMETRY, nearest_offsets
 
 _CELL_TOLERANCE = 1e-4  # Å
 _OVERLAP_TOLERANCE = 2e-3
+_SPIN_SPLITTING = 0.02  # eV; less is the noise of an unpolarised solution
 _CLEAR_MATCH = 0.8  # of an orbital's weight
 
 
@@ -61,6 +62,7 @@ def aligned_calculations(calcs: Sequence[Calculation]) -> list[Calculation]:
             jumps = first.atoms.positions + offsets - calc.atoms.positions
             aligned.append(calc.moved(first.atoms.cell.scaled_positions(jumps).round().astype(int)))
             _check_radial_functions(aligned[-1], first, offsets)
+            _check_spin_order(*([h.block((0, 0, 0)) for h in c.hamiltonian] for c in (calc, first)))
     return aligned
 
 
@@ -72,6 +74,13 @@ def _check_radial_functions(calc: Calculation, first: Calculation, offsets: Arra
     change = calc.overlap.block((0, 0, 0)) - first.overlap.block((0, 0, 0))
     if abs(change[body[:, None] == body]).max() > _OVERLAP_TOLERANCE:
         raise _refuse("the radial functions of their basis")
+
+
+def _check_spin_order(hamiltonians: list[Array], first: list[Array]) -> None:
+    """Two SCF runs may settle on opposite moments, which would pass for a huge derivative."""
+    mine, other = (np.diag(spins[0] - spins[-1]).real for spins in (hamiltonians, first))
+    if mine @ other < -(_SPIN_SPLITTING**2):
+        raise _refuse("the direction of their spin")
 
 
 def check_models(models: Sequence[Model]) -> None:
@@ -88,6 +97,7 @@ def check_models(models: Sequence[Model]) -> None:
                 if a != b:
                     raise _refuse(what, a, b)
             _check_same_orbitals(model, first)
+            _check_spin_order(list(model.h_aa), list(first.h_aa))
 
 
 def _settings(model: Model, first: Model) -> list[tuple[str, Any, Any]]:

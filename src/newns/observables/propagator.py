@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import exp1, expit
 
-from newns.arrays import ComplexArray, RealArray, adjoint
+from newns.arrays import Array, ComplexArray, RealArray, adjoint
 from newns.observables.fourier import REACH, resolve, transform
 from newns.observables.frame import Frame
 from newns.observables.matsubara import Rule, matsubara_rule
@@ -30,13 +30,15 @@ def hole_and_electron(
     size, longest = frame.model.size, float(times.max())
     lift = _lift(broadening, thermal, longest)
 
-    def green(z: ComplexArray) -> ComplexArray:
+    def green(z: Array) -> ComplexArray:
         return np.asarray(np.linalg.inv(frame.q(z + 1j * broadening)[spin]), complex)
 
     def on_line(energies: RealArray) -> ComplexArray:
         filling = _fermi(energies, lift, thermal)[:, None, None]
         weights = np.concatenate([filling, 1 - filling], axis=-1)
-        values: ComplexArray = green(energies + 1j * lift)[..., excite] * weights
+        values: ComplexArray = (
+            frame.green_columns(energies + 1j * (lift + broadening), spin, excite) * weights
+        )
         return values.reshape(-1, 2 * size)
 
     def residues(matrices: ComplexArray, rule: Rule) -> ComplexArray:

@@ -60,7 +60,7 @@ def phase_tensor(
         if method == "phase":
             slopes = slopes.sum(axis=-1, keepdims=True)
         summed: RealArray = np.einsum("asec,bsec->abe", slopes, slopes)
-        return 2 / slopes.shape[1] * RATE_UNIT * summed
+        return 2 / int(slopes.shape[1]) * RATE_UNIT * summed
 
     thermal = thermal_energy(temperature_K)
     return _fermi_average(products, thermal) if thermal else products(np.zeros(1))[..., 0]

@@ -1,0 +1,165 @@
+"""Remake the tables and the figure of docs/validation/lifetimes.md, in a few minutes."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+import newns
+from newns.analysis.convergence_quantities import Runs
+from newns.mapping.problem import Problem
+from newns.report.convergence import convergence_figure
+from newns.report.figure import save_figure
+from newns.units import DEFAULT_BROADENING
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("NEWNS_SHARED", ROOT.parent / "shared")) / "data" / "cu111"
+sys.path.insert(0, str(ROOT / "tests"))
+from solvable_surface import metallic_surfaces  # noqa: E402
+
+OWN_MESH, MESHES, GOLDEN_MESHES = (5, 5, 1), (36, 48, 72), (9, 12, 18)
+MODES = {"H_z": "H height", "CO_cm": "CO centre of mass", "CO_is": "CO stretch"}
+# The orbitals' name, the orbitals, and the paper's lifetime with them in ps.
+ORBITALS = {
+    "H_z": [("all 5", None, "0.66"), ("1s", np.eye(5)[:, :1], "0.57")],
+    "CO_cm": [("5σ, 2π*", [4, 5, 6], "46.2"), ("5σ", [4], "272"), ("all 26", None, "")],
+    "CO_is": [("5σ, 2π*", [4, 5, 6], "1.5"), ("5σ", [4], "1,764"), ("all 26", None, "")],
+}
+# Calculated and measured lifetimes in ps, as the paper quotes them.
+LITERATURE = {
+    "H_z": ("", ""),
+    "H_x": ("", "0.7"),
+    "CO_cm": ("30.1", ""),
+    "CO_is": ("5.9, 1.8", "≥ 1"),
+}
+
+
+def write_table(name, header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    text = "".join("| " + " | ".join(line).replace("*", r"\*") + " |\n" for line in lines)
+    (ROOT / "docs" / "validation" / "tables" / f"lifetimes-{name}.md").write_text(text)
+    print(text)
+
+
+def number(value):
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def model_cells(runs, method, orbitals):
+    """Return the lifetime at the paper's settings, on a converged mesh, and without broadening."""
+    own = newns.friction(*runs.models(OWN_MESH), method, orbitals=orbitals).lifetime
+    result = newns.converge(runs, kmeshes=MESHES, method=method, orbitals=orbitals)
+    column = abs(result.broadenings - DEFAULT_BROADENING).argmin()
+    dense = f"{number(result.table[-1, column])} ± {float(f'{result.mesh_errors[column]:.1g}'):,g}"
+    return [number(own), dense, interval(result)], result
+
+
+def interval(result):
+    high = number(result.high) if np.isfinite(result.high) else "∞"
+    return f"{number(result.value)} ({number(result.low)} to {high})"
+
+
+def golden_rule_row(mode, name, runs):
+    own = newns.golden_rule_friction(*runs.inputs).lifetime
+    result = newns.converge(runs, kmeshes=GOLDEN_MESHES, method="golden-rule")
+    return [name, "golden rule", number(own), interval(result), "", *LITERATURE[mode]]
+
+
+def slope_rows(name, runs):
+    """Split ∂η/∂R over the channels; the π channels are those that come in pairs."""
+    for label, orbitals in (
+        ("5σ", [4]),
+        ("5σ, 2π*", [4, 5, 6]),
+        ("3σ to 2π*", range(7)),
+        ("all 26", range(26)),
+    ):
+        models = [model.project(list(orbitals)) for model in runs.models(OWN_MESH)]
+        before, after = (model.channel_phases([0.0])[0, 0] for model in models)
+        slopes = (after - before) / 0.02
+        paired = (abs(before[:, None] - before) < 1e-9).sum(axis=1) > 1
+        sigma = slopes[~paired]
+        parts = sigma[abs(sigma).argmax()], sigma.sum(), slopes[paired].sum()
+        lifetimes = (newns.friction(*models, method).lifetime for method in ("phase", "channels"))
+        yield [name, label, *(f"{part:+.3f}" for part in parts), *map(number, lifetimes)]
+
+
+def surface_electrons(calc, adsorbate):
+    """Return the electrons of one spin in the surface block alone, with the usual broadening."""
+    problem = Problem.of(calc, adsorbate)
+    block = np.ix_(problem.surface_rows, problem.surface_rows)
+    counts = problem.map(
+        lambda h, s: np.arctan2(DEFAULT_BROADENING, eigvalsh(h[0][block], s[block])).sum() / np.pi
+    )
+    return problem.mesh.weights @ list(counts)
+
+
+def open_runs(mode):
+    calcs = [newns.read(DATA / f"{mode}{side}.npz") for side in "mp"]
+    return Runs(calcs, {"adsorbate": "H" if mode.startswith("H") else "C,O"})
+
+
+def slabs():
+    paper, formulas, slopes, surface = [], [], [], []
+    for mode, name in MODES.items():
+        runs = open_runs(mode)
+        for label, orbitals, published in ORBITALS[mode]:
+            cells, result = model_cells(runs, "phase", orbitals)
+            paper.append([name, label, published, *cells])
+            if orbitals is None and mode == "H_z":
+                save_figure(convergence_figure(result), ROOT / "docs/figures/h-lifetime.png")
+        cells = model_cells(runs, "channels", None)[0]
+        formulas.append([name, "`channels`, all orbitals", *cells, *LITERATURE[mode]])
+        formulas.append(golden_rule_row(mode, name, runs))
+        if mode.startswith("CO"):
+            slopes += slope_rows(name, runs)
+        eta = [model.eta([0.0]).item() for model in runs.models(OWN_MESH)]
+        count = [surface_electrons(calc, runs.options["adsorbate"]) for calc in runs.inputs]
+        surface.append([name, *(f"{(b - a) / 0.02:+.2f}" for a, b in (eta, count))])
+    formulas.insert(2, golden_rule_row("H_x", "H parallel", open_runs("H_x")))
+
+    settings = ["5×5", "Dense mesh", "No broadening"]
+    write_table("paper", ["Mode", "Orbitals", "Paper", *settings], paper)
+    write_table(
+        "formulas", ["Mode", "Formula", *settings, "Calculated by others", "Measured"], formulas
+    )
+    header = ["Mode", "Orbitals", "Largest σ", "All σ", "All π", "`phase` (ps)", "`channels` (ps)"]
+    write_table("channels", header, slopes)
+    write_table("surface", ["Mode", "∂η/∂R (1/Å)", "∂N_surface/∂R (1/Å)"], surface)
+
+
+def coverage(count=200):
+    surfaces, rows = metallic_surfaces(count), []
+    cases = [
+        ("lifetime", "Lifetime", {}),
+        ("lifetime", "Lifetime", {"kmeshes": [24, 36, 48]}),
+        ("lifetime", "Lifetime", {"kmeshes": [12, 18, 24]}),
+        ("eta", "η(E_F)", {}),
+        ("energy", "E_hyb (eV)", {"broadenings": [0]}),
+        ("energy", "E_hyb (eV)", {"broadenings": [0], "kmeshes": [6, 9, 12]}),
+        ("occupation", "Occupation", {"broadenings": [0]}),
+    ]
+    for quantity, name, options in cases:
+        truths = np.array([surface.truth(quantity) for surface in surfaces])
+        results = [surface.converge(quantity, **options) for surface in surfaces]
+        value, low, high, done = np.array(
+            [(r.value, r.low, r.high, r.converged) for r in results]
+        ).T
+        scale, form = (truths, ".0%") if quantity == "lifetime" else (1, ".2g")
+        error, half = np.median([abs(value - truths) / scale, (high - low) / 2 / scale], axis=1)
+        covered = np.mean((low <= truths) & (truths <= high))
+        meshes = ", ".join(map(str, options.get("kmeshes", ["default"])))
+        width = f"{half:{form}}" if np.isfinite(half) else "unbounded"
+        rows.append(
+            [name, meshes, f"{covered:.1%}", f"{error:{form}}", width, f"{done.mean():.0%}"]
+        )
+    header = ["Result", "Meshes", "Truth covered", "Median error", "Median half-width", "Converged"]
+    write_table("coverage", header, rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", newns.NewnsWarning)
+    slabs()
+    coverage()
