@@ -30,6 +30,7 @@ _FORMS = {
     "memory": (r"(?i)[1-9]\d*(\.\d+)? ?[MGT]i?B", "a size such as 8GB"),
     "address": (r"((tcp|tls)://)?[\w.\[\]:-]+:\d+", "an address such as tcp://node1:8786"),
 }
+_LEAVE_CTRL_C_TO_PARENT = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _DASK_SETTINGS = {
     # A DFT program holds Python's lock or the memory for minutes; that is no fault of a worker.
     "distributed.scheduler.worker-ttl": None,
@@ -118,6 +119,7 @@ def connect(settings: Cluster, tasks: int = MAX_WORKERS) -> Iterator["Client"]:
                     dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False},
                     memory_limit=0,
+                    preload=[_LEAVE_CTRL_C_TO_PARENT],
                     silence_logs=logging.CRITICAL,
                 )
             )

@@ -13,7 +13,6 @@ from pytest import approx  # noqa: PT013
 from scipy.special import expit
 
 import newns
-from newns.io.bonds import real_harmonics
 from newns.io.cp2k.run import read_cp2k, recognizes
 from newns.units import BOHR, BOLTZMANN, HARTREE
 
@@ -121,11 +120,19 @@ def test_overlaps_belong_to_the_atoms_where_the_input_put_them(runs, name, error
 def test_s_overlaps_with_p_d_and_f_follow_our_spherical_harmonics(runs):
     calc = read_cp2k(runs / "molecule")
     bond = calc.atoms.positions[0] - calc.atoms.positions[1]
-    for l in (1, 2, 3):
+    x, y, z = bond / np.linalg.norm(bond)
+    harmonics = {
+        1: [y, z, x],
+        2: np.sqrt([3, 3, 1 / 4, 3, 3 / 4]) * [x * y, y * z, 3 * z**2 - 1, x * z, x**2 - y**2],
+        3: np.sqrt([5 / 8, 15, 3 / 8, 1 / 4, 3 / 8, 15 / 4, 5 / 8]) * [
+            y * (3 * x**2 - y**2), x * y * z, y * (5 * z**2 - 1), z * (5 * z**2 - 3),
+            x * (5 * z**2 - 1), z * (x**2 - y**2), x * (x**2 - 3 * y**2),
+        ],
+    }  # fmt: skip
+    for l, values in harmonics.items():
         shell = calc.orbitals.l == l
-        ratio = calc.overlap.block([0, 0, 0])[0, shell] / real_harmonics(
-            l, calc.orbitals.m[shell], bond
-        )
+        assert calc.orbitals.m[shell].tolist() == list(range(-l, l + 1))
+        ratio = calc.overlap.block([0, 0, 0])[0, shell] / values
         assert ratio[0] / calc.overlap.block([0, 0, 0])[0, 1] > 0.01  # the s function's own sign
         assert ratio == approx(np.full(2 * l + 1, ratio[0]), rel=1e-8)
 

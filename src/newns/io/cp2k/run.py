@@ -119,8 +119,7 @@ def _read(log: Log, fermi_energy: float | None) -> Calculation:
         unwrap = phases[:, :, None].conj() * phases[:, None, :]
         interpolation = Interpolation(atoms, orbitals.atom, kpoints, mesh)
         matrices = [interpolation.matrix(each * unwrap) for each in files.on_mesh()]
-        if _interpolation_error(atoms, basis, matrices[-1]) > _OVERLAP_MISMATCH:
-            notes.append(interpolation.check_decay(matrices[-1]))
+        notes.append(interpolation.check_decay(matrices[-1]))
     *hamiltonian, overlap = matrices
     electrons = log.electrons(len(hamiltonian))
     if fermi_energy is None:
@@ -178,16 +177,6 @@ def _wrapping(
             "run may have overwritten them: give each run a folder of its own."
         )
     return shifts
-
-
-def _interpolation_error(atoms: Atoms, basis: list[list[Shell]], overlap: LatticeMatrix) -> float:
-    """Compare the widest s functions' S(k), away from the run's mesh, with the closed form."""
-    probes = images.probe_functions(basis)
-    if not probes:
-        return np.inf
-    indices, shells = map(list, zip(*probes.values(), strict=True))
-    exact = images.analytic_overlaps(atoms[list(probes)], shells, _GENERIC_KPOINTS[:1])[0]
-    return float(np.abs(overlap.at(_GENERIC_KPOINTS[0])[np.ix_(indices, indices)] - exact).max())
 
 
 def _middle_of_gap(
