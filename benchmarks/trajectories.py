@@ -5,7 +5,6 @@ from harness import print_rows, seconds
 from threadpoolctl import threadpool_limits
 
 import newns
-from newns.landscape.example import example_landscape
 from newns.trajectories.adiabatic import AdiabaticStates
 from newns.trajectories.hopping import SurfaceHopping
 from newns.units import AMU, HBAR
@@ -74,7 +73,7 @@ def row(name, model, position, velocity):
 
 
 def rows():
-    hydrogen = example_landscape()
+    hydrogen = newns.example_landscape()
     for bath in (100, 200):
         yield row("Erpenbeck–Thoss", newns.erpenbeck_thoss(0.5, bath=bath), 1.78, 0.005)
         for name, landscape in (("H 1s", hydrogen.project([0])), ("H, 5 orbitals", hydrogen)):

@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 import newns
-from newns.landscape.example import example_landscape
 from newns.report.figure import new_figure, save_figure
 from newns.report.trajectories import draw_mean
 from newns.units import AMU, HBAR
@@ -108,7 +107,7 @@ def limit(_):
 
 
 def relaxation(kept):
-    landscape = example_landscape().project([0])
+    landscape = newns.example_landscape().project([0])
     levels = newns.vibrational_levels(landscape)
     pair = [newns.build(newns.read(DATA / f"{name}.npz")).project([0]) for name in ("H_zm", "H_zp")]
     local = newns.friction(*pair, method="channels").lifetime
@@ -144,7 +143,7 @@ def relaxation(kept):
 
 
 def beam(kept):
-    landscape, rows = example_landscape().project([0]), []
+    landscape, rows = newns.example_landscape().project([0]), []
     low, high = landscape.coordinates[[0, -1]]
     for energy in (0.5, 2.0):
         for method, count in (("langevin", 10000), ("ehrenfest", 1), ("iesh", 300)):

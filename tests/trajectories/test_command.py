@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 import newns
-from newns.landscape.example import example_landscape
 
 QUICK = ("trajectories", "erpenbeck-thoss", "--bath", 10, "--count", 4, "--step", 1)
 
@@ -24,7 +23,7 @@ def test_the_command_prints_and_writes_what_the_library_returns(cli):
 
 
 def test_a_scans_folder_runs_as_the_landscape_in_it(cli):
-    landscape = example_landscape()
+    landscape = newns.example_landscape()
     Path("scan").mkdir()
     landscape.save("scan/landscape.h5")
     expected = newns.run_trajectories(
