@@ -53,7 +53,8 @@ def model_cells(runs, method, orbitals):
     own = newns.friction(*runs.models(OWN_MESH), method, orbitals=orbitals).lifetime
     result = newns.converge(runs, kmeshes=MESHES, method=method, orbitals=orbitals)
     column = abs(result.broadenings - DEFAULT_BROADENING).argmin()
-    dense = f"{number(result.table[-1, column])} ± {float(f'{result.mesh_errors[column]:.1g}'):,g}"
+    value, error = result.table[-1, column], result.mesh_errors[column]
+    dense = number(value) + f" ± {number(error)}" * bool(error > 1e-3 * value)
     return [number(own), dense, interval(result)], result
 
 
