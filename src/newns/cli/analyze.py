@@ -9,18 +9,21 @@ from newns.analysis.assumptions import OWN_GROUPS, Analysis, analyze
 from newns.analysis.decomposition import IRREP
 from newns.analysis.groups import Grouping
 from newns.cli import options
-from newns.cli.inputs import Choices, check_outputs, open_calculation
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import check_outputs, open_calculation
+from newns.cli.printing import print_fields, print_json, print_table
 from newns.cli.subject import Bulk, Inputs, Window, open_subject
 from newns.cli.summary import model_title, print_settings
 from newns.errors import InputError
 from newns.io.tables import write_table
 from newns.landscape.landscape import Landscape
+from newns.progress import tell
 from newns.report import verdicts
 from newns.report.charts import Table, chart_figure
 from newns.report.figure import save_figure
 
 
+@with_choices()
 def command(
     inputs: Inputs,
     window: Window = None,
@@ -50,14 +53,8 @@ def command(
     ] = None,
     table: options.Table = None,
     figure: options.Figure = None,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Test the six common assumptions about Δ(E, R), and decompose Δ.
@@ -74,9 +71,6 @@ def command(
     """
     check_outputs(table, figure)
     grouping = _grouping(by, group, atom)
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening, symmetry, orbitals, fermi_energy
-    )
     metal = open_calculation(bulk) if bulk else None
     subject, run = open_subject(inputs, choices)
     analysis = analyze(subject, window=window, run=run, bulk=metal, by=grouping, atom=atom)
@@ -88,7 +82,7 @@ def command(
         _print_analysis(analysis, shown)
     if table:
         write_table(table, verdicts.curve_columns(analysis, shown), record)
-        note(f"Wrote {table}")
+        tell(f"Wrote {table}")
     if figure:
         landscape = subject if isinstance(subject, Landscape) else None
         charts = (
@@ -101,7 +95,7 @@ def command(
             ]
         )
         save_figure(chart_figure(charts, model_title(analysis.model)), figure)
-        note(f"Wrote {figure}")
+        tell(f"Wrote {figure}")
 
 
 def _grouping(by: str | None, groups: list[str] | None, atom: int | None) -> Grouping | None:

@@ -1,24 +1,21 @@
 """`newns build`."""
 
 from newns.cli import options
-from newns.cli.inputs import Choices, open_model
-from newns.cli.printing import note, print_json
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import open_model
+from newns.cli.printing import print_json
 from newns.cli.summary import model_record, print_model
 from newns.errors import InputError
 from newns.files import check_writable
+from newns.progress import tell
 
 
+@with_choices()
 def command(
     run: options.RunOrModel,
     output: options.Output = None,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Turn a DFT run into its Anderson–Newns model, print it, and save it (model.h5 by default).
@@ -32,13 +29,10 @@ def command(
         raise InputError(
             f"{target} is the input, which would be lost. Choose another name with -o."
         )
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening, symmetry, orbitals, fermi_energy
-    )
     model = open_model(run, choices)
     model.save(target)
     if json:
         print_json({**model_record(model), "output": str(target)})
     else:
         print_model(model)
-    note(f"Wrote {target}")
+    tell(f"Wrote {target}")

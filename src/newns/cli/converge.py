@@ -1,6 +1,7 @@
-"""`newns converge`, and the flags and records that it shares with the commands it tests."""
+"""`newns converge`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,57 +9,20 @@ import numpy as np
 import typer
 
 from newns.analysis.convergence import Convergence, converge, mesh_name
-from newns.analysis.convergence_quantities import QUANTITIES, Runs
+from newns.analysis.convergence_quantities import QUANTITIES
 from newns.cli import options
-from newns.cli.inputs import Choices, check_outputs, holds_model, open_calculation, open_model
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import check_outputs, open_calculation
+from newns.cli.printing import print_fields, print_json, print_table
+from newns.cli.runs import convergence_record
 from newns.errors import InputError
 from newns.io.tables import write_table
+from newns.progress import tell
 from newns.report.convergence import convergence_figure
 from newns.report.figure import save_figure
 
-Masses = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--mass", metavar="ATOM=AMU", help="An isotope: H=D, C=13.003 or 12=2.014. May be repeated."
-    ),
-]
-Excite = Annotated[
-    tuple[int, int] | None,
-    typer.Option(
-        "--excite",
-        metavar="FROM TO",
-        help="Levels of (H_eff, S_eff), from 0. The same one twice fills it.",
-    ),
-]
-Spin = Annotated[
-    int | None, typer.Option("--spin", metavar="0|1", help="Up (default) or down, if polarised.")
-]
-Uncertainty = Annotated[
-    bool,
-    typer.Option(
-        "--uncertainty/--no-uncertainty",
-        help="Repeat on a few small meshes, for a quick uncertainty (default).",
-        show_default=False,
-    ),
-]
 
-
-def open_runs(paths: list[Path], choices: Choices) -> Runs:
-    """Read DFT runs, or else open models whole, so that orbitals can be chosen later."""
-    saved = [holds_model(path) for path in paths]
-    if not any(saved):
-        calcs = [open_calculation(path, choices.fermi_energy) for path in paths]
-        return Runs(calcs, choices.keywords("kmesh", "orbitals"))
-    whole = Choices(**{**vars(choices), "orbitals": None})
-    return Runs([open_model(path, whole) for path in paths])
-
-
-def convergence_record(result: Convergence) -> dict[str, Any]:
-    """Return a convergence test for JSON."""
-    return {**vars(result), "uncertainty": result.uncertainty, "mesh_errors": result.mesh_errors}
-
-
+@with_choices("kmesh", "broadening")
 def command(
     sources: Annotated[
         list[Path],
@@ -100,25 +64,21 @@ def command(
         int | None,
         typer.Option("--mode", metavar="N", help="Which direction, from 0, if there are several."),
     ] = None,
-    masses: Masses = None,
+    masses: options.Masses = None,
     level: Annotated[
         int | None,
         typer.Option("--level", metavar="N", help="The level of (H_eff, S_eff) to follow, from 0."),
     ] = None,
-    excite: Excite = None,
+    excite: options.Excite = None,
     time: Annotated[
         float | None, typer.Option("--time", metavar="FS", help="A population's time. Default: 1.")
     ] = None,
-    spin: Spin = None,
+    spin: options.Spin = None,
     temperature: options.Temperature = 0.0,
     table: options.Table = None,
     figure: options.Figure = None,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Follow a result over k-meshes and broadenings, to a value, an uncertainty and a verdict.
@@ -132,17 +92,15 @@ def command(
     """
     check_outputs(table, figure)
     if (quantity or "").strip().lower().startswith(("population", "tunnel")):
-        scheme = scheme or "fix-adsorbate"
-    choices = Choices(adsorbate, scheme, lateral, symmetry=symmetry)
+        choices = replace(choices, scheme=choices.scheme or "fix-adsorbate")
     meshes = None if kmeshes is None else _words(kmeshes)
     widths = None if broadenings is None else _numbers(broadenings)
     result = converge(
-        [open_calculation(path, fermi_energy) for path in sources],
+        [open_calculation(path, choices.fermi_energy) for path in sources],
         quantity,
         kmeshes=meshes,
         broadenings=widths,
         tolerance=tolerance,
-        orbitals=orbitals,
         method=method,
         mode=mode,
         masses=",".join(masses) if masses else None,
@@ -159,10 +117,10 @@ def command(
         _print(result)
     if table:
         write_table(table, _columns(result), convergence_record(result))
-        note(f"Wrote {table}")
+        tell(f"Wrote {table}")
     if figure:
         save_figure(convergence_figure(result), figure)
-        note(f"Wrote {figure}")
+        tell(f"Wrote {figure}")
 
 
 def _words(text: str) -> list[str]:

@@ -6,10 +6,11 @@ from rich.filesize import decimal
 
 from newns.cli import options
 from newns.cli.inputs import open_calculation
-from newns.cli.printing import note, print_fields, print_json
+from newns.cli.printing import print_fields, print_json
 from newns.errors import InputError
 from newns.files import check_writable, existing
 from newns.io.folders import plain_name
+from newns.progress import tell
 
 
 def command(
@@ -47,7 +48,7 @@ def command(
         )
         return
     for assumed in calc.notes:
-        note(assumed)
+        tell(assumed)
     print_fields(
         {
             "Run": calc.path,

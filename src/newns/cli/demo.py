@@ -4,13 +4,14 @@ from importlib import resources
 from pathlib import Path
 
 from newns.cli import options
-from newns.cli.printing import note, print_json
+from newns.cli.printing import print_json
 from newns.cli.summary import model_record, model_title, print_model
 from newns.errors import InputError
 from newns.files import atomic_write
 from newns.io.reading import read
 from newns.io.tables import write_table
 from newns.mapping.build import build
+from newns.progress import tell
 from newns.report.figure import save_figure
 from newns.report.html.page import write_report
 from newns.report.spectra import Spectra, energy_grid
@@ -51,5 +52,5 @@ def command(output: options.Output = None, json: options.Json = False) -> None:
     write_report(calc, report, adsorbate=model.settings["adsorbate"])
     if json:
         print_json({**model_record(model), "files": [str(path) for path in files]})
-    note(f"\nWrote {', '.join(names)} to {folder}/")
-    note(f"Open {report} in a browser, or try: newns energy {saved}")
+    tell(f"\nWrote {', '.join(names)} to {folder}/")
+    tell(f"Open {report} in a browser, or try: newns energy {saved}")

@@ -1,5 +1,6 @@
 """`newns dynamics`."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import typer
 
 from newns.arrays import RealArray
 from newns.cli import options
-from newns.cli.converge import Excite, Spin
-from newns.cli.inputs import Choices, check_outputs, holds_model, open_model
-from newns.cli.printing import note, print_json, print_table
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import check_outputs, holds_model, open_model
+from newns.cli.printing import print_json, print_table
 from newns.cli.summary import model_title, print_settings
 from newns.errors import InputError, naming, require_positive
 from newns.io.tables import write_table
@@ -17,6 +18,7 @@ from newns.observables import dynamics
 from newns.observables.frame import thermal_energy
 from newns.observables.occupation import occupations
 from newns.observables.rates import lifetime_of
+from newns.progress import tell
 from newns.report.figure import save_figure
 from newns.report.observables import populations_figure
 from newns.units import HBAR
@@ -24,25 +26,18 @@ from newns.units import HBAR
 _PRINTED_SHARES = (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)  # of the last time
 
 
+@with_choices()
 def command(
     source: options.RunOrModel,
-    excite: Excite = None,
+    excite: options.Excite = None,
     time: Annotated[float, typer.Option("--time", metavar="FS", help="The last time.")] = 5.0,
-    points: Annotated[
-        int, typer.Option("--points", metavar="N", help="Evenly spaced times, from 0.")
-    ] = 501,
-    spin: Spin = None,
+    points: options.Points = 501,
+    spin: options.Spin = None,
     temperature: options.Temperature = 0.0,
     table: options.Table = None,
     figure: options.Figure = None,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Follow the populations after an excitation, exactly and by the golden rule.
@@ -60,11 +55,10 @@ def command(
     if not 2 <= points <= dynamics.MAX_TIMES:
         raise InputError(f"{points} points were asked for. Use 2 to {dynamics.MAX_TIMES:,}.")
     times = dynamics.checked_times(np.linspace(0, require_positive("the time", time), points))
+    scheme, broadening = choices.scheme, choices.broadening
     if not holds_model(source):
         scheme = scheme or "fix-adsorbate"
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening or None, symmetry, orbitals, fermi_energy
-    )
+    choices = replace(choices, scheme=scheme, broadening=broadening or None)
     model, spin = open_model(source, choices), spin or 0
     with naming(source):
         dynamics.checked_excitation(model, excite or (0, 0), spin)
@@ -95,11 +89,11 @@ def command(
         for name, curves_of in (("population", exact), ("golden_rule", golden_rule)):
             columns |= {f"{name}_{index}": curve for index, curve in enumerate(curves_of.T)}
         write_table(table, columns, record)
-        note(f"Wrote {table}")
+        tell(f"Wrote {table}")
     if figure:
         title = model_title(model)
         save_figure(populations_figure(times, exact, golden_rule, record["labels"], title), figure)
-        note(f"Wrote {figure}")
+        tell(f"Wrote {figure}")
 
 
 def _print(

@@ -1,14 +1,13 @@
 """`newns energy`."""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from newns.analysis.convergence import Convergence, mesh_name, quick_uncertainty
 from newns.cli import options
-from newns.cli.converge import Uncertainty, convergence_record, open_runs
-from newns.cli.inputs import Choices, check_outputs
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import check_outputs
+from newns.cli.printing import print_fields, print_json, print_table
+from newns.cli.runs import convergence_record, open_runs
 from newns.cli.summary import model_title, print_settings
 from newns.errors import naming
 from newns.io.tables import write_table
@@ -24,6 +23,7 @@ from newns.observables.energy import (
 )
 from newns.observables.frame import thermal_energy
 from newns.observables.occupation import occupations
+from newns.progress import tell
 from newns.report.figure import save_figure
 from newns.report.observables import eta_figure
 from newns.report.spectra import SPIN_NAMES, energy_grid
@@ -38,24 +38,17 @@ _ROWS = {
 }
 
 
+@with_choices()
 def command(
     source: options.RunOrModel,
     temperature: options.Temperature = 0.0,
-    uncertainty: Uncertainty = True,
+    uncertainty: options.Uncertainty = True,
     table: options.Table = None,
     figure: options.Figure = None,
     window: options.Window = (-15.0, 5.0),
-    points: Annotated[
-        int, typer.Option("--points", metavar="N", help="Energies in the window.")
-    ] = 1001,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    points: options.Points = 1001,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Print the hybridization energy and the occupations; write η(E) as a table or a figure.
@@ -70,12 +63,10 @@ def command(
     check_outputs(table, figure)
     thermal_energy(temperature)
     energies = energy_grid(window, points)
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening, symmetry, orbitals, fermi_energy
-    )
+    orbitals, broadening = choices.orbitals, choices.broadening
     runs, quick = open_runs([source], choices), None
     with naming(source):
-        mesh = mesh_shape(runs.inputs[0], kmesh) if runs.are_calculations else (1, 1, 1)
+        mesh = mesh_shape(runs.inputs[0], choices.kmesh) if runs.are_calculations else (1, 1, 1)
         model = runs.one_model(mesh, orbitals)
         record = _record(model, temperature)
         if broadening:
@@ -99,10 +90,10 @@ def command(
         names = [f"eta_{name}" if name else "eta" for name in SPIN_NAMES[model.spins - 1]]
         columns = dict(zip(names, model.eta(energies), strict=True))
         write_table(table, {"energy_eV": energies, **columns}, record)
-        note(f"Wrote {table}")
+        tell(f"Wrote {table}")
     if figure:
         save_figure(eta_figure(energies, model.eta(energies), model_title(model)), figure)
-        note(f"Wrote {figure}")
+        tell(f"Wrote {figure}")
 
 
 def _record(model: Model, temperature: float) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """`newns export`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from newns.cli import options
-from newns.cli.inputs import Choices, check_outputs, open_calculation, open_model
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import check_outputs, open_calculation, open_model
+from newns.cli.printing import print_fields, print_json, print_table
 from newns.errors import InputError, naming, require_finite, warn
 from newns.files import check_writable
 from newns.io.exports.fcidump import write_fcidump
@@ -19,6 +20,7 @@ from newns.landscape.landscape import Landscape
 from newns.landscape.storage import read_landscape
 from newns.model.model import Model
 from newns.model.storage import stored_content
+from newns.progress import tell
 
 _ERRORS = {
     "eta": "η, within the window",
@@ -32,10 +34,7 @@ _ERRORS = {
 }
 
 
-def _flag(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help)
-
-
+@with_choices()
 def command(
     sources: Annotated[
         list[Path],
@@ -46,24 +45,39 @@ def command(
     ],
     output: options.Output = None,
     tables: Annotated[
-        Path | None, _flag("--tables", "FOLDER", "Write the Hamiltonian as CSV tables.")
+        Path | None,
+        options.flag("--tables", metavar="FOLDER", help="Write the Hamiltonian as CSV tables."),
     ] = None,
     matsubara: Annotated[
-        Path | None, _flag("--matsubara", "FILE", "Write Δ(iω_n) to a .csv or .json file.")
+        Path | None,
+        options.flag("--matsubara", metavar="FILE", help="Write Δ(iω_n) to a .csv or .json file."),
     ] = None,
     fcidump: Annotated[
-        Path | None, _flag("--fcidump", "FILE", "Write the interacting model as a FCIDUMP file.")
+        Path | None,
+        options.flag(
+            "--fcidump", metavar="FILE", help="Write the interacting model as a FCIDUMP file."
+        ),
     ] = None,
-    bath: Annotated[int, _flag("--bath", "N", "The most bath states for each spin.")] = 200,
+    bath: Annotated[
+        int, options.flag("--bath", metavar="N", help="The most bath states for each spin.")
+    ] = 200,
     bath_window: Annotated[
         float | None,
-        _flag("--bath-window", "EV", "Keep the bath dense within ±EV: 3, or 0.3 for a landscape."),
+        options.flag(
+            "--bath-window",
+            metavar="EV",
+            help="Keep the bath dense within ±EV: 3, or 0.3 for a landscape.",
+        ),
     ] = None,
     point: Annotated[
-        int | None, _flag("--point", "N", "Export only this point of a landscape, from 0.")
+        int | None,
+        options.flag("--point", metavar="N", help="Export only this point of a landscape, from 0."),
     ] = None,
     hubbard_u: Annotated[
-        float, _flag("--hubbard-u", "EV", "The adsorbate's repulsion U, for --fcidump.")
+        float,
+        options.flag(
+            "--hubbard-u", metavar="EV", help="The adsorbate's repulsion U, for --fcidump."
+        ),
     ] = 0.0,
     subtract_mean_field: Annotated[
         bool,
@@ -71,16 +85,10 @@ def command(
     ] = False,
     temperature: options.Temperature = 300.0,
     frequencies: Annotated[
-        int, _flag("--frequencies", "N", "Matsubara frequencies to write.")
+        int, options.flag("--frequencies", metavar="N", help="Matsubara frequencies to write.")
     ] = 1024,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Write a finite Hamiltonian for other programs, and print the error of its bath.
@@ -97,9 +105,6 @@ def command(
     _check_targets(sources, output, [matsubara, fcidump, tables])
     if (require_finite("U", hubbard_u) or subtract_mean_field) and not fcidump:
         raise InputError("U goes only into a FCIDUMP file. Name one with --fcidump.")
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening, symmetry, orbitals, fermi_energy
-    )
     subject = _at_point(_open(sources, choices), point)
     if isinstance(subject, Landscape) and (matsubara or fcidump):
         raise InputError(
@@ -179,4 +184,4 @@ def _report(hamiltonian: Hamiltonian, written: list[str], json: bool) -> None:
         rows = [[_ERRORS[name], f"{value:.2g}"] for name, value in about["errors"].items()]
         print_table("The finite bath against the continuum", ["Quantity", "Largest error"], rows)
     hint = "Nothing was written: add -o, --tables, --matsubara or --fcidump."
-    note(f"Wrote {', '.join(written)}" if written else hint)
+    tell(f"Wrote {', '.join(written)}" if written else hint)

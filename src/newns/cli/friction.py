@@ -9,9 +9,10 @@ import typer
 from newns.analysis.convergence import Convergence, mesh_name, quick_uncertainty
 from newns.analysis.convergence_quantities import Runs
 from newns.cli import options
-from newns.cli.converge import Masses, Uncertainty, convergence_record, open_runs
-from newns.cli.inputs import Choices, check_outputs
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import check_outputs
+from newns.cli.printing import print_fields, print_json, print_table
+from newns.cli.runs import convergence_record, open_runs
 from newns.errors import InputError, require_positive
 from newns.io.tables import write_table
 from newns.mapping.mesh import mesh_shape
@@ -21,6 +22,7 @@ from newns.observables.friction import friction_tensor
 from newns.observables.golden_rule import DEFAULT_SMEARING, GOLDEN_RULE
 from newns.observables.rates import FrictionTensor
 from newns.observables.scattering import METHODS
+from newns.progress import tell
 
 _WIDE_SPREAD = 2.0
 
@@ -34,6 +36,7 @@ class _Formula:
     checks: list[Convergence | None]
 
 
+@with_choices()
 def command(
     sources: Annotated[
         list[Path],
@@ -41,7 +44,7 @@ def command(
             metavar="INPUT...", help="Two or more DFT runs or saved models, about ±0.01 Å apart."
         ),
     ],
-    masses: Masses = None,
+    masses: options.Masses = None,
     temperature: options.Temperature = 0.0,
     smearing: Annotated[
         float,
@@ -55,16 +58,10 @@ def command(
             help="The distance between two models that have no structure; add --mass AMU.",
         ),
     ] = None,
-    uncertainty: Uncertainty = True,
+    uncertainty: options.Uncertainty = True,
     table: options.Table = None,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Print the electronic friction and the vibrational lifetime by three formulas.
@@ -82,9 +79,6 @@ def command(
     require_positive("the smearing", smearing)
     if len(sources) < 2:
         raise InputError("friction needs at least two geometries. Give a displaced run as well.")
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening, symmetry, orbitals, fermi_energy
-    )
     runs, isotopes = open_runs(sources, choices), ",".join(masses) if masses else None
     motion = {"masses": isotopes} if step is None else {"mass": isotopes, "step": step}
     formulas = _compute(runs, choices, motion, temperature, smearing, uncertainty and step is None)
@@ -106,7 +100,7 @@ def command(
     if table:
         keys = ("mode", "method", "orbitals", "rate_per_ps", "lifetime_ps", "low_ps", "high_ps")
         write_table(table, {key: [row[key] for row in rows] for key in keys}, record)
-        note(f"Wrote {table}")
+        tell(f"Wrote {table}")
 
 
 def _compute(
@@ -149,7 +143,7 @@ def _compute(
         result = runs.golden_rule(mesh, [smearing], motion["masses"])[0]
         formulas.append(formula(result, "Kohn–Sham", broadening=smearing, **motion))
     else:
-        note(f"The {GOLDEN_RULE} lifetime and the test of the k-mesh need the DFT runs.")
+        tell(f"The {GOLDEN_RULE} lifetime and the test of the k-mesh need the DFT runs.")
     return formulas
 
 

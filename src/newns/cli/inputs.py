@@ -1,11 +1,10 @@
 """Turning a path and the shared flags into a calculation or a model."""
 
-from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from newns.cli.choices import Choices
 from newns.electronic.adsorbate import select_atoms
 from newns.electronic.calculation import Calculation
 from newns.errors import InputError, naming, warn
@@ -17,25 +16,6 @@ from newns.io.tables import TABLE_SUFFIXES
 from newns.mapping.build import build
 from newns.model.model import Model
 from newns.report.figure import FIGURE_SUFFIXES
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The flags that define a model. None stands for a flag that was not given."""
-
-    adsorbate: str | None = None
-    scheme: str | None = None
-    lateral: bool | None = None
-    kmesh: str | None = None
-    broadening: float | None = None
-    symmetry: bool | None = None
-    orbitals: str | None = None
-    fermi_energy: float | None = None
-
-    def keywords(self, *omitted: str) -> dict[str, Any]:
-        """Return the given flags as keywords of `build`, less the `omitted` names."""
-        names = {field.name for field in fields(self)} - {"fermi_energy", *omitted}
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
 def check_outputs(

@@ -1,7 +1,7 @@
 """The flags that commands share, so that each has one name and one meaning."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,16 +13,14 @@ RunOrModel = Annotated[
 ]
 
 
-def _option(*names: str, help: str, metavar: str | None = None) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(
-        *names, help=help, metavar=metavar, show_default=False
-    )
-    return option
+def flag(*names: str, help: str, metavar: str | None = None) -> Any:
+    """Return a Typer option. Without names, it is called after its parameter."""
+    return typer.Option(*names, help=help, metavar=metavar)
 
 
 Adsorbate = Annotated[
     str | None,
-    _option(
+    flag(
         "--adsorbate",
         metavar="ATOMS",
         help="Symbols or indices from 0: C,O or 12-13. Guessed if omitted.",
@@ -30,7 +28,7 @@ Adsorbate = Annotated[
 ]
 Scheme = Annotated[
     str | None,
-    _option(
+    flag(
         "--scheme",
         metavar="NAME",
         help="Which orbitals stay as they are: fix-surface (default) or fix-adsorbate.",
@@ -38,13 +36,11 @@ Scheme = Annotated[
 ]
 Lateral = Annotated[
     bool | None,
-    _option(
-        "--lateral/--no-lateral", help="Count the neighbouring adsorbates in the bath (default)."
-    ),
+    flag("--lateral/--no-lateral", help="Count the neighbouring adsorbates in the bath (default)."),
 ]
 KMesh = Annotated[
     str | None,
-    _option(
+    flag(
         "--kmesh",
         metavar="MESH",
         help="Γ-centred mesh: 15x15x1, 15x15 or 15. Default: the run's own.",
@@ -52,7 +48,7 @@ KMesh = Annotated[
 ]
 Broadening = Annotated[
     float | None,
-    _option(
+    flag(
         "--broadening",
         metavar="EV",
         help="Lorentzian half-width in eV. Default: 0.272114, or a saved model's own.",
@@ -60,11 +56,11 @@ Broadening = Annotated[
 ]
 Symmetry = Annotated[
     bool | None,
-    _option("--symmetry/--no-symmetry", help="Fold the mesh by the point group (default)."),
+    flag("--symmetry/--no-symmetry", help="Fold the mesh by the point group (default)."),
 ]
 Orbitals = Annotated[
     str | None,
-    _option(
+    flag(
         "--orbitals",
         metavar="WHICH",
         help="Molecular orbitals to keep: all, frontier, or indices from 0 (4,5,6).",
@@ -72,7 +68,7 @@ Orbitals = Annotated[
 ]
 FermiEnergy = Annotated[
     float | None,
-    _option("--fermi-energy", metavar="EV", help="The Fermi level in eV, where the files lack it."),
+    flag("--fermi-energy", metavar="EV", help="The Fermi level in eV, where the files lack it."),
 ]
 Temperature = Annotated[float, typer.Option("--temperature", metavar="K", help="Temperature in K.")]
 Window = Annotated[
@@ -80,13 +76,41 @@ Window = Annotated[
     typer.Option("--window", metavar="LOW HIGH", help="Energy range in eV from the Fermi level."),
 ]
 Output = Annotated[
-    Path | None, _option("--output", "-o", metavar="PATH", help="Where to write the result.")
+    Path | None, flag("--output", "-o", metavar="PATH", help="Where to write the result.")
 ]
 Table = Annotated[
     Path | None,
-    _option("--table", metavar="FILE", help="Write the numbers to a .csv or .json file."),
+    flag("--table", metavar="FILE", help="Write the numbers to a .csv or .json file."),
 ]
 Figure = Annotated[
-    Path | None, _option("--figure", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
+    Path | None, flag("--figure", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+Masses = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--mass", metavar="ATOM=AMU", help="An isotope: H=D, C=13.003 or 12=2.014. May be repeated."
+    ),
+]
+Excite = Annotated[
+    tuple[int, int] | None,
+    typer.Option(
+        "--excite",
+        metavar="FROM TO",
+        help="Levels of (H_eff, S_eff), from 0. The same one twice fills it.",
+    ),
+]
+Spin = Annotated[
+    int | None, typer.Option("--spin", metavar="0|1", help="Up (default) or down, if polarised.")
+]
+Uncertainty = Annotated[
+    bool,
+    typer.Option(
+        "--uncertainty/--no-uncertainty",
+        help="Repeat on a few small meshes, for a quick uncertainty (default).",
+        show_default=False,
+    ),
+]
+Points = Annotated[
+    int, typer.Option("--points", metavar="N", help="Evenly spaced points in a table or figure.")
+]

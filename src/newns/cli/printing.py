@@ -1,6 +1,5 @@
 """Results go to stdout; progress, notes and warnings go to stderr."""
 
-import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,14 +12,9 @@ from rich.table import Table
 
 from newns.errors import NewnsWarning
 from newns.io.tables import to_json
-from newns.progress import Item, tracking
+from newns.progress import Item, tell, tracking
 
 _shown_warnings: list[str] = []
-
-
-def note(message: str) -> None:
-    """Tell the user what was guessed or written."""
-    print(message, file=sys.stderr)
 
 
 def print_fields(fields: Mapping[str, Any]) -> None:
@@ -80,7 +74,7 @@ def reporting() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in _shown_warnings:
             _shown_warnings.append(str(message))
-            note(f"warning: {message}")
+            tell(f"warning: {message}")
 
     with warnings.catch_warnings(), tracking(tracker):
         warnings.simplefilter("always", NewnsWarning)

@@ -3,26 +3,22 @@
 from pathlib import Path
 
 from newns.cli import options
-from newns.cli.inputs import Choices, open_calculation
+from newns.cli.choices import Choices, with_choices
+from newns.cli.inputs import open_calculation
 from newns.cli.printing import print_fields, print_json
 from newns.cli.subject import Bulk, Inputs, Window, open_subject
 from newns.files import check_writable
 from newns.report.html.page import REPORT_SUFFIXES, write_report
 
 
+@with_choices()
 def command(
     inputs: Inputs,
     output: options.Output = None,
     window: Window = None,
     bulk: Bulk = None,
-    adsorbate: options.Adsorbate = None,
-    orbitals: options.Orbitals = None,
-    scheme: options.Scheme = None,
-    lateral: options.Lateral = None,
-    kmesh: options.KMesh = None,
-    broadening: options.Broadening = None,
-    symmetry: options.Symmetry = None,
-    fermi_energy: options.FermiEnergy = None,
+    *,
+    choices: Choices,
     json: options.Json = False,
 ) -> None:
     """Write one offline HTML page (report.html by default) to hand to a colleague.
@@ -35,9 +31,6 @@ def command(
       newns report my_run/ -o report.html
     """
     target = check_writable(output or Path("report.html"), REPORT_SUFFIXES)
-    choices = Choices(
-        adsorbate, scheme, lateral, kmesh, broadening, symmetry, orbitals, fermi_energy
-    )
     metal = open_calculation(bulk) if bulk else None
     subject, run = open_subject(inputs, choices)
     page = write_report(subject, target, window=window, run=run, bulk=metal)

@@ -15,9 +15,10 @@ import typer
 
 from newns.cli import options
 from newns.cli.inputs import check_outputs
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.printing import print_fields, print_json, print_table
 from newns.io.tables import write_table
 from newns.landscape.landscape import Landscape
+from newns.progress import tell
 from newns.report.figure import save_figure
 from newns.report.landscapes import landscape_figure
 from newns.scan.cluster import job_script
@@ -81,7 +82,7 @@ def command(
         written = write_example(file)
         if json:
             print_json({"written": written})
-        note(f"Wrote {', '.join(map(str, written))}. Run it with: newns scan {file}")
+        tell(f"Wrote {', '.join(map(str, written))}. Run it with: newns scan {file}")
         return
     check_outputs(table, figure)
     scan = read_scan(file)
@@ -98,11 +99,11 @@ def command(
         print_json({**_record(result), "written": written})
     else:
         _show(result)
-    note(f"Wrote {', '.join(map(str, written))}")
+    tell(f"Wrote {', '.join(map(str, written))}")
     failed = [outcome for outcome in result.outcomes if outcome.failure]
     for outcome in failed:
         named = outcome.log is None or str(outcome.log) in str(outcome.failure)
-        note(f"failed: {outcome.label}: {outcome.failure}" + f" See {outcome.log}" * (not named))
+        tell(f"failed: {outcome.label}: {outcome.failure}" + f" See {outcome.log}" * (not named))
     if failed:
         raise typer.Exit(1)
 
@@ -115,7 +116,7 @@ def _stoppable() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        note("Stopped. The finished points are kept: run the same command to go on.")
+        tell("Stopped. The finished points are kept: run the same command to go on.")
         raise typer.Exit(130) from None
     finally:
         for number, handler in before.items():

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from newns.cli.inputs import Choices, holds_model, open_calculation, open_model
+from newns.cli.choices import Choices
+from newns.cli.inputs import holds_model, open_calculation, open_model
 from newns.electronic.calculation import Calculation
 from newns.errors import InputError, naming, warn
 from newns.io.stored import is_stored

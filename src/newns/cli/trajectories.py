@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from newns.cli.inputs import check_outputs
-from newns.cli.options import Figure, Json, Orbitals, Table, Temperature
-from newns.cli.printing import note, print_fields, print_json, print_table
+from newns.cli.options import Figure, Json, Orbitals, Table, Temperature, flag
+from newns.cli.printing import print_fields, print_json, print_table
 from newns.errors import InputError, warn
 from newns.io.stored import load
 from newns.io.tables import write_table
 from newns.landscape.example import example_landscape
 from newns.landscape.landscape import Landscape
+from newns.progress import tell
 from newns.report.figure import save_figure
 
 if TYPE_CHECKING:
@@ -28,10 +29,6 @@ ANALYTIC = "erpenbeck-thoss"
 Result = TypeVar("Result", "Ensemble", "VibrationalLevels")
 
 
-def _flag(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
 def command(
     source: Annotated[
         str,
@@ -40,37 +37,55 @@ def command(
         ),
     ],
     method: Annotated[
-        str, _flag("NAME", "born-oppenheimer, langevin, ehrenfest or iesh.")
+        str, flag(metavar="NAME", help="born-oppenheimer, langevin, ehrenfest or iesh.")
     ] = "iesh",
     start: Annotated[
         str | None,
-        _flag("NAME", f"vibration (default), thermal, beam or wigner (default of {ANALYTIC})."),
+        flag(
+            metavar="NAME",
+            help=f"vibration (default), thermal, beam or wigner (default of {ANALYTIC}).",
+        ),
     ] = None,
-    level: Annotated[int | None, _flag("V", "The vibration's quantum number. Default: 1.")] = None,
+    level: Annotated[
+        int | None, flag(metavar="V", help="The vibration's quantum number. Default: 1.")
+    ] = None,
     energy: Annotated[
-        float | None, _flag("EV", "A beam's kinetic energy, or a vibration's energy, in eV.")
+        float | None,
+        flag(metavar="EV", help="A beam's kinetic energy, or a vibration's energy, in eV."),
     ] = None,
     position: Annotated[
-        float | None, _flag("R", "Where a beam starts, or a point of the well to start in, in Å.")
+        float | None,
+        flag(metavar="R", help="Where a beam starts, or a point of the well to start in, in Å."),
     ] = None,
     temperature: Temperature = 300.0,
-    count: Annotated[int, _flag("N", "How many trajectories.")] = 100,
-    duration: Annotated[float, _flag("FS", "How long each may run, in fs.")] = 200.0,
-    step: Annotated[float | None, _flag("FS", "The time step in fs. Chosen if omitted.")] = None,
+    count: Annotated[int, flag(metavar="N", help="How many trajectories.")] = 100,
+    duration: Annotated[float, flag(metavar="FS", help="How long each may run, in fs.")] = 200.0,
+    step: Annotated[
+        float | None, flag(metavar="FS", help="The time step in fs. Chosen if omitted.")
+    ] = None,
     bath: Annotated[
-        int | None, _flag("N", "Bath states. Default: 100; 200 for several orbitals.")
+        int | None, flag(metavar="N", help="Bath states. Default: 100; 200 for several orbitals.")
     ] = None,
     orbitals: Orbitals = None,
-    mass: Annotated[float | None, _flag("AMU", "Another mass, for an isotope.")] = None,
-    gamma: Annotated[float | None, _flag("EV", f"Level width of {ANALYTIC}. Default: 1.")] = None,
-    seed: Annotated[int, _flag("N", "The same seed gives the same result.")] = 0,
-    workers: Annotated[int | None, _flag("N", "How many processes or jobs. Default: 1.")] = None,
+    mass: Annotated[float | None, flag(metavar="AMU", help="Another mass, for an isotope.")] = None,
+    gamma: Annotated[
+        float | None, flag(metavar="EV", help=f"Level width of {ANALYTIC}. Default: 1.")
+    ] = None,
+    seed: Annotated[int, flag(metavar="N", help="The same seed gives the same result.")] = 0,
+    workers: Annotated[
+        int | None, flag(metavar="N", help="How many processes or jobs. Default: 1.")
+    ] = None,
     cluster: Annotated[
-        Path | None, _flag("FILE", "Run where the [run] table of this scan file says.")
+        Path | None, flag(metavar="FILE", help="Run where the [run] table of this scan file says.")
     ] = None,
     output: Annotated[
         Path | None,
-        _flag("FOLDER", "Keep the results here; the same command resumes.", "--output", "-o"),
+        flag(
+            "--output",
+            "-o",
+            metavar="FOLDER",
+            help="Keep the results here; the same command resumes.",
+        ),
     ] = None,
     levels: Annotated[
         bool, typer.Option("--levels", help="Give the quantum vibrational levels, and run nothing.")
@@ -115,7 +130,7 @@ def command(
         write_table(output / "means.csv", ensemble.table())
         write_table(output / "trajectories.csv", ensemble.trajectories)
         save_figure(ensemble_figure(ensemble), output / "results.png")
-        note(f"Wrote results.json, results.png, means.csv and trajectories.csv in {output}")
+        tell(f"Wrote results.json, results.png, means.csv and trajectories.csv in {output}")
 
 
 def _present(

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from newns.arrays import Array, ComplexArray, RealArray
 from newns.model.spreading import sum_over_poles
@@ -75,7 +77,7 @@ class PoleSum:
         return values
 
     def _sweep(self, spin: int, z: ComplexArray) -> ComplexArray:
-        rows, columns, unpack = self._packing
+        rows, columns, unfold = self._packing
 
         def residues(part: slice) -> Array:
             a = self.amplitudes[spin, part]
@@ -83,13 +85,24 @@ class PoleSum:
             return np.ascontiguousarray(products.real) if self.real else products
 
         packed = sum_over_poles(z, self.energies[spin], residues, len(rows))
-        return symmetrized(packed[:, unpack], self.turns)
+        size = self.amplitudes.shape[-1]
+        unfolded: ComplexArray = (unfold @ packed.T).T.reshape(len(z), size, size)
+        return unfolded
 
     @cached_property
-    def _packing(self) -> tuple[Array, Array, Array]:
-        """The elements that are summed (one triangle if F is symmetric), and where each goes."""
+    def _packing(self) -> tuple[Array, Array, Any]:
+        """The elements that are summed, and the sparse map from them to the symmetrized matrix.
+
+        One triangle is enough if F is symmetric.
+        """
         size = self.amplitudes.shape[-1]
         rows, columns = np.triu_indices(size, 0 if self.real else -size)
-        unpack = np.empty((size, size), int)
-        unpack[columns, rows] = unpack[rows, columns] = np.arange(len(rows))
-        return rows, columns, unpack
+        source = np.empty((size, size), int)
+        source[columns, rows] = source[rows, columns] = np.arange(len(rows))
+        unpack = sparse.eye_array(len(rows), format="csr")[source.ravel()]
+        turns = map(sparse.csr_array, self.turns)
+        return (
+            rows,
+            columns,
+            sum(sparse.kron(d, d, "csr") @ unpack for d in turns) / len(self.turns),
+        )

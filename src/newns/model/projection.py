@@ -73,7 +73,7 @@ def choose_orbitals(
     names = []
     for index in indices:
         shares = (vectors[0, :, index].conj() * (s[0] @ vectors[0, :, index])).real
-        if shares.max() > 0.95 or (source is not None and len(source.adsorbate) == 1):
+        if shares.max() > 0.95 if source is None else len(source.adsorbate) == 1:
             names.append(labels[shares.argmax()])
         else:
             role = ("", " (HOMO)", " (LUMO)", " (SOMO)")[(index in highest) + 2 * (index in lowest)]

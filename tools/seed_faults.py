@@ -1,0 +1,80 @@
+"""Seed one physical fault at a time in a copy of the source, and check that a test fails.
+
+Usage: python tools/seed_faults.py [part of a fault's name]
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# name | module | right | wrong | the tests that should notice
+FAULTS = """
+R ↔ −R in Bloch sums | electronic/lattice.py | np.exp(2j * | np.exp(-2j * | electronic
+Fermi level not times S | electronic/calculation.py | * overlap[..., None, :, :] | * np.eye(self.size) | mapping/test_build.py
+atom moved the wrong way | electronic/lattice.py | + shifts[rows] - shifts[columns] | - shifts[rows] + shifts[columns] | electronic
+inverse rotation of orbitals | electronic/harmonics.py | directions @ rotation) | directions @ rotation.T) | electronic
+equal k-point weights | mapping/mesh.py | counts / len(grid) | counts * 0 + 1 / len(counts) | mapping/test_build.py
+no conjugate in the amplitudes | mapping/lapack.py | (seen.conj()) | (seen) | mapping/test_build.py
+no conjugate in the residues | model/poles.py | a[:, columns].conj() | a[:, columns] | mapping/test_build.py
+projection without conjugate | model/self_energy.py | adjoint(orbitals) @ | orbitals.swapaxes(2, 3) @ | model/test_model.py
+sign of the level shift | model/model.py | (-1j * self.sigma | (1j * self.sigma | model/test_model.py
+sign of the Hilbert transform | model/tabulated.py | 2 / odd, -2 / odd | -2 / odd, 2 / odd | mapping/test_kramers_kronig.py
+E_hyb of one spin | observables/energy.py | return 2 * float(spin_ | return float(spin_ | observables/test_energy.py
+no entropy of the level | observables/energy.py | np.log(2) | 0 | observables/test_energy.py
+both spins counted twice in friction | observables/scattering.py | 2 / slopes.shape[1] * | 2 * | observables/test_friction.py
+amu taken as eV fs²/Å² | observables/rates.py | HBAR / AMU | HBAR | observables/test_friction.py
+golden rule without conjugate | observables/golden_rule.py | elements.conj()) | elements) | observables/test_friction.py
+sign of the Wick cross term | observables/dynamics.py | + 2 * (coherence | - 2 * (coherence | observables/test_dynamics.py
+coherence conjugated | observables/dynamics.py | density[target, source] | density[source, target] | observables/test_dynamics.py
+decay at Δ/ħ | observables/dynamics.py | (2 * np.real(rates) | (np.real(rates) | observables/test_dynamics.py
+ratio without the norm | analysis/ratio.py | .real / np.einsum("sii->si", model.s_eff).real | .real | analysis/test_ratio.py
+V_N as a sum | landscape/landscape.py | self.dft_energy - self.hyb | self.dft_energy + self.hyb | landscape/test_landscape.py
+both spins counted twice on a path | landscape/landscape.py | 2 / self.spins * | 2 * | landscape/test_landscape.py
+SIESTA's signs dropped | io/shells.py | (_ascending, _condon_shortley) | (_ascending, np.ones_like) | io/test_samples.py
+CP2K in Rydberg | io/cp2k/matrices.py | [HARTREE] | [HARTREE / 2] | io/cp2k
+random force too weak | trajectories/classical.py | (1 - kept * kept) | (1 - kept) | trajectories/test_classical.py
+hop with half the energy | trajectories/hopping.py | - 2 * float(energies | - float(energies | trajectories/test_hopping.py
+sign of the hopping flux | trajectories/hopping.py | - 2 * ratios.real | + 2 * ratios.real | trajectories/test_hopping.py
+"""  # noqa: E501
+
+
+def failing_test(source, module, right, wrong, tests):
+    path = source / "newns" / module
+    original = path.read_text()
+    if original.count(right) != 1:
+        sys.exit(f"{module} holds '{right}' {original.count(right)} times. Update the fault.")
+    path.write_text(original.replace(right, wrong))
+    settings = {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": "1", "OMP_NUM_THREADS": "1"}
+    words = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-x",
+        "--hypothesis-profile=first-failure",
+        f"tests/{tests}",
+    ]
+    status = subprocess.run(words, cwd=ROOT, env=os.environ | settings, capture_output=True)
+    path.write_text(original)
+    failed = [line for line in status.stdout.decode().splitlines() if line.startswith("FAILED")]
+    return failed[0].split()[1] if failed else None
+
+
+def main(wanted=""):
+    survivors = 0
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(shutil.copytree(ROOT / "src", Path(folder) / "src"))
+        for name, *fault in (line.split(" | ") for line in FAULTS.strip().splitlines()):
+            if wanted in name:
+                test = failing_test(source, *fault)
+                survivors += test is None
+                print(f"{name}: {test or 'SURVIVED'}", flush=True)
+    sys.exit(bool(survivors))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])
