@@ -92,7 +92,7 @@ def statuses(result):
 
 @pytest.fixture(scope="module")
 def finished(make_folder, scheduler):
-    folder = make_folder().add("polarised_above = 1.7")
+    folder = make_folder().add("polarised_above = 1.7\nmoments = { 2 = 1 }")
     folder.add(f'[adsorption]\nmolecules = ["H.xyz", "H2.xyz"]\nbox = 5.0\n{scheduler}')
     return folder, run_scan(read_scan(folder.file), folder.results)
 

@@ -261,3 +261,12 @@ def test_a_plain_xyz_file_gets_the_templates_cell(folder, cell):
         read_scan(folder.file)
     folder.change("&SUBSYS", f"&SUBSYS\n&CELL\n{cell}\n&END", "chain.inp")
     assert fingerprints(folder) == before
+
+
+def test_only_polarised_points_start_from_the_moments_and_only_on_those_atoms(folder):
+    before = fingerprints(folder)
+    scan = read_scan(folder.add("polarised_above = 1.7\nmoments = { 2 = 1 }").file)
+    assert fingerprints(folder)[:2] == before[:2]
+    subsys = scan.engine.template.filled(scan.points[2]).section("FORCE_EVAL", "SUBSYS")
+    moments = {kind.parameters[0]: kind.get("MAGNETIZATION") for kind in subsys.all("KIND")}
+    assert [moments[row[0]] for row in subsys.section("COORD").lines] == [["0"], ["0"], ["1"]]

@@ -35,6 +35,13 @@ _DASK_SETTINGS = {
     # A DFT program holds Python's lock or the memory for minutes; that is no fault of a worker.
     "distributed.scheduler.worker-ttl": None,
     "distributed.admin.tick.limit": "1d",
+    # At their default rates, Dask's monitors take several percent of a core from the DFT runs.
+    "distributed.admin.tick.interval": "5s",
+    "distributed.admin.tick.cycle": "30s",
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "10s",
+    "distributed.scheduler.active-memory-manager.start": False,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.low-level-log-length": 100,
 }

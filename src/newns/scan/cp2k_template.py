@@ -105,7 +105,9 @@ class Template:
         if self.polarises(point):
             dft.remove(*_POLARISED)
             dft.set("UKS", "T")
-            if point.unpaired is not None and dft.get("MULTIPLICITY", "MULTIP") is None:
+            _magnetize(subsys, point.atoms.get_initial_magnetic_moments())
+            possible = (point.unpaired or 0) % 2 == point.atoms.numbers.sum() % 2
+            if point.unpaired and possible and dft.get("MULTIPLICITY", "MULTIP", "CHARGE") is None:
                 dft.set("MULTIPLICITY", str(point.unpaired + 1))
             added = dft.section("SCF").get("ADDED_MOS")
             if added is not None and len(added) == 1:
@@ -180,6 +182,24 @@ def _cell_vectors(cell: Section) -> RealArray:
 
 def _element(kind: Section) -> str:
     return (kind.get("ELEMENT") or [element_of(kind.parameters[0])])[0].strip("\"'").capitalize()
+
+
+def _magnetize(subsys: Section, moments: RealArray) -> None:
+    """Start from the atoms' moments. CP2K takes one for each kind, so a kind may be split."""
+    rows = subsys.section("COORD").lines
+    for kind in subsys.all("KIND") if moments.ndim == 1 else ():
+        label = kind.parameters[0]
+        members = np.array([row[0].upper() == label.upper() for row in rows])
+        distinct = np.unique(moments[members])
+        for number, moment in enumerate(distinct if distinct.any() else ()):
+            own = deepcopy(kind) if number else kind
+            own.set("MAGNETIZATION", f"{moment:g}")
+            if number:
+                own.set("ELEMENT", _element(kind))
+                own.parameters = [f"{label}_m{number}"]
+                subsys.sections.append(own)
+                for atom in np.flatnonzero(members & (moments == moment)):
+                    rows[atom][0] = own.parameters[0]
 
 
 def _drop_unused_kinds(subsys: Section, used: set[str]) -> None:

@@ -64,7 +64,7 @@ class Pyscf:
 
     def _unpaired(self, point: Point) -> int:
         odd = int(point.atoms.numbers.sum() - self._charge(point)) % 2
-        return odd if point.unpaired is None else point.unpaired
+        return odd if point.unpaired is None or not point.polarised else point.unpaired
 
     def spins(self, point: Point) -> int:
         """Return 2 if the point asks for polarisation or has unpaired electrons."""

@@ -10,7 +10,7 @@ import numpy as np
 from ase import Atoms
 
 from newns.arrays import IntArray
-from newns.electronic.adsorbate import NON_METALS, guess_adsorbate
+from newns.electronic.adsorbate import NON_METALS, guess_adsorbate, select_atoms
 from newns.errors import InputError, naming, require_positive
 from newns.files import PathLike
 from newns.mapping.problem import SCHEMES
@@ -24,7 +24,7 @@ from newns.scan.keys import Table, read_toml
 from newns.scan.structures import is_run, read_structures, refuse_collisions, structure_of_run
 
 _TOP_KEYS = ("structure", "adsorbate", "adopt", "coordinate", "dft", "model", "adsorption", "run")
-_SPIN_KEYS = ("polarised", "polarised_above", "polarised_below")
+_SPIN_KEYS = ("polarised", "polarised_above", "polarised_below", "moments")
 _DEFAULT_BOX = 10.0  # Å
 _SMALLEST_VACUUM = 4.0  # Å between a free molecule and its image
 
@@ -76,6 +76,7 @@ def read_scan(path: PathLike) -> Scan:
         engine = _engine(dft, structure)
         refuse_collisions(structure, "the given structure")
         adsorbate = _adsorbate(top, structure, is_molecule)
+        _set_moments(dft, structure)
         coordinate, points = None, []
         if "coordinate" in top:
             coordinate = read_coordinate(top.table("coordinate"), structure, adsorbate)
@@ -119,9 +120,25 @@ def _engine(table: Table, structure: Atoms) -> Engine:
     return pyscf.Pyscf.from_table(table, structure)
 
 
+def _set_moments(dft: Table, structure: Atoms) -> None:
+    """Put the moments that polarised points start from into the structure."""
+    given = dft.raw("moments")
+    if given is None:
+        return
+    if not isinstance(given, dict) or not all(
+        type(value) in (int, float) and abs(value) < 20 for value in given.values()
+    ):
+        raise dft.wrong("moments", "unpaired electrons by symbol or index, such as { H = 1 }")
+    moments = np.zeros(len(structure))
+    for atoms, moment in given.items():
+        moments[select_atoms(structure, atoms)] = moment
+    structure.set_initial_magnetic_moments(None)
+    structure.set_initial_magnetic_moments(moments)
+
+
 def _points(coordinate: Coordinate, structure: Atoms, dft: Table) -> list[Point]:
     always = dft.get("polarised", bool, False)
-    above, below = (dft.optional(key, float) for key in _SPIN_KEYS[1:])
+    above, below = (dft.optional(key, float) for key in _SPIN_KEYS[1:3])
     low, high = -math.inf if below is None else below, math.inf if above is None else above
     points = []
     for value, positions in zip(coordinate.values, coordinate.positions, strict=True):
