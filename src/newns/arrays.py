@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-RealArray = NDArray[np.float64]
-ComplexArray = NDArray[np.complex128]
+RealArray = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
 IntArray = NDArray[np.int64]
 Array = NDArray[Any]  # real where time reversal allows, else complex
 

@@ -1,15 +1,17 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from crystals import random_crystal
 from numpy.testing import assert_allclose
 
 import newns
-from newns.cli import COMMANDS
+from newns.cli import COMMANDS, app
 
 
 @pytest.fixture
@@ -93,3 +95,30 @@ def test_every_command_has_an_example_and_json(cli, name):
 def test_the_help_imports_no_numerical_library():
     code = "import sys, newns.cli; print({'numpy', 'rich'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_flag_takes_the_same_kind_of_value_in_every_command():
+    group, kinds = typer.main.get_command(app), {}
+    for name in COMMANDS:
+        for parameter in group.get_command(None, name).params:
+            if parameter.opts[0] not in (
+                "--output",
+                "--mass",
+            ):  # a file or a folder; with or without an atom
+                kinds.setdefault(parameter.opts[0], set()).add(parameter.metavar)
+    assert {flag: found for flag, found in kinds.items() if flag[0] == "-" and len(found) > 1} == {}
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("newns fr", "friction"), ("newns build --km", "--kmesh")]
+)
+def test_the_shell_completes_commands_and_flags(typed, offered):
+    shell = {
+        "_NEWNS_COMPLETE": "complete_bash",
+        "COMP_WORDS": typed,
+        "COMP_CWORD": str(typed.count(" ")),
+    }
+    result = subprocess.run(
+        [sys.executable, "-m", "newns"], env=os.environ | shell, capture_output=True, text=True
+    )
+    assert result.stdout.split() == [offered]

@@ -59,7 +59,7 @@ def test_friction_of_models_without_a_structure_takes_a_step(run):
     models = newns.wide_band(0.1, 0.3), newns.wide_band(0.12, 0.3)
     for index, model in enumerate(models):
         model.save(f"{index}.h5")
-    found = run("friction", "0.h5", "1.h5", "--mass", 2, "--step", 0.01)["results"][0]
+    found = run("friction", "0.h5", "1.h5", "--mass", 2, "--distance", 0.01)["results"][0]
     assert found["rate_per_ps"] == pytest.approx(newns.friction(*models, mass=2, step=0.01).rate)
 
 
@@ -94,7 +94,7 @@ def test_converge_prints_its_table_and_verdict(run, cli):
     ("words", "message"),
     [
         ("energy eq.npz --temperature -1", "temperature"),
-        ("dynamics eq.npz --time -1", "time"),
+        ("dynamics eq.npz --duration -1", "duration"),
         ("dynamics eq.npz --excite 0 7", "no orbital 7"),
         ("dynamics eq.npz --spin 1", "restricted"),
         ("dynamics eq.npz --broadening -1", "broadening"),
@@ -104,7 +104,7 @@ def test_converge_prints_its_table_and_verdict(run, cli):
         ("friction eq.npz up.npz --mass H=-1", "mass of H"),
         ("friction eq.npz up.npz --mass H=2,014", "sets no mass"),
         ("friction eq.npz up.npz --mass N=14", "no element"),
-        ("friction eq.npz up.npz --step 0.1", "give the step"),
+        ("friction eq.npz up.npz --distance 0.1", "give the step"),
         ("converge chain.h5", "needs the DFT run"),
         ("converge eq.npz --broadenings 0,1;0,2", "with points"),
         ("converge eq.npz up.npz --quantity energy", "one geometry"),

@@ -215,3 +215,12 @@ def test_slab_lifetimes_have_the_reference_values(slab_model, mode, orbitals, ph
 def test_slab_golden_rules_have_the_reference_values(slab, mode, expected):
     result = newns.golden_rule_friction(slab(f"{mode}m"), slab(f"{mode}p"))
     assert result.lifetime == pytest.approx(expected, rel=5e-3)
+
+
+def test_transition_rates_obey_detailed_balance_and_damp_at_the_friction():
+    levels = newns.wide_band(0.30, 0.5), newns.wide_band(0.32, 0.5)
+    result = newns.friction(*levels, mass=1.0, step=0.01)
+    down, up = result.transition_rates(0.05, temperature_K=400)
+    assert up / down == pytest.approx(np.exp(-0.05 / (400 * 8.617333e-5)), rel=1e-5)
+    assert down - up == pytest.approx(result.rate)
+    assert result.transition_rates(0.05) == (result.rate, 0)

@@ -127,14 +127,14 @@ class Waves:
     ) -> list[Array]:
         problem = self.problem
         hamiltonian, overlap = problem.calc.matrices_at(k)
-        matrices = []
+        matrices: list[Array] = []
         for matrix in (hamiltonian[spin], overlap):
             copies = [(u, matrix) for at, u in images if self._index(at) == self._index(k)]
             if problem.mesh.real:
                 copies += [
                     (u, matrix.conj()) for at, u in images if self._index(-at) == self._index(k)
                 ]
-            matrices.append(sum(u.conj().T @ copy @ u for u, copy in copies) / len(copies))
+            matrices.append(np.mean([u.conj().T @ copy @ u for u, copy in copies], axis=0))
         if problem.scheme == "fix-adsorbate":
             # The surface's orbitals lose their part along the adsorbate's.
             own = problem.rows

@@ -86,6 +86,6 @@ def lifetime(pair: list[Model]) -> float | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NewnsWarning)
-            return float(friction(*pair, method="phase").lifetime)
+            return float(friction(pair[0], pair[1], method="phase").lifetime)
     except InputError:
         return None

@@ -23,7 +23,7 @@ class Irrep:
     @property
     def dimension(self) -> int:
         """The number of partner functions."""
-        return round(self.characters.max())
+        return round(float(self.characters.max()))
 
     def projector(self, matrices: RealArray) -> RealArray:
         """Return Π = d Σ_g χ(g) T(g) / Σ_g χ(g)² for the representation T, (operations, n, n)."""

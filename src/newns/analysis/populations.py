@@ -162,7 +162,10 @@ def _surface_alone(
         return groups, _density(wave, members), levels, couplings, on_atom
 
     groups, density, *arrays = zip(*waves.map(job, spin), strict=True)
-    probed = [_probed(*_coupled(*map(np.concatenate, arrays)), probe)] if len(probe.rows) else []
+    probed = []
+    if len(probe.rows):
+        levels, couplings, on_atom = _coupled(*map(np.concatenate, arrays))
+        probed.append(_probed(levels, couplings, on_atom, probe))
     return Populations(list(groups), probed, list(density))
 
 

@@ -20,7 +20,7 @@ def relative_error(values: RealArray, fit: RealArray) -> float:
 
 def best_multiple(values: RealArray, shape: RealArray) -> float:
     """Return the c for which c × shape is nearest to the values."""
-    return float(values @ shape / max(shape @ shape, 1e-300))
+    return float(values @ shape / max(float(shape @ shape), 1e-300))
 
 
 def best_product(table: RealArray) -> RealArray:
@@ -46,7 +46,7 @@ class SemiEllipses:
         """Return the best centre, full width and height, in eV."""
         low, high = self.energies[[0, -1]]
         span = high - low
-        scaled = values / max(np.linalg.norm(values), 1e-300)
+        scaled = values / max(float(np.linalg.norm(values)), 1e-300)
 
         def misses(point: RealArray) -> RealArray:
             shape = self.shape(point[0], np.exp(point[1]))

@@ -84,8 +84,8 @@ class Vacancy:
 
         inverses = np.linalg.inv(sum(block.diagonal for block in blocks))
         middle = block_diag(*(inverses * (_WEIGHTS * _SHIFTS)[:, None, None]))
-        left = _root(sum(adjoint(b.resolvents) @ b.resolvents for b in blocks)) @ middle
-        right = _root(sum(b.images @ adjoint(b.images) for b in blocks))
+        left = _root(np.asarray(sum(adjoint(b.resolvents) @ b.resolvents for b in blocks))) @ middle
+        right = _root(np.asarray(sum(b.images @ adjoint(b.images) for b in blocks)))
         u, sizes, vh = np.linalg.svd(left @ right)
         kept = sizes > _NEGLIGIBLE
         outward = middle @ right @ adjoint(vh[kept])

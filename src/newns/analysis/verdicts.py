@@ -197,7 +197,8 @@ class Judge:
         chosen = [part for name, part in parts.items() if name.endswith(" d")]
         d_part = sum(map(diagonal, chosen), np.zeros_like(whole))
         fit = d_part + (whole - d_part).mean(axis=-1, keepdims=True)
-        rows, below = [], self.energies <= 0
+        rows: list[dict[str, Any]] = []
+        below = self.energies <= 0
         for spin, i in np.ndindex(whole.shape[:2]):
             own, total = d_part[spin, i], whole[spin, i]
             centre, width = moments(self.energies, own)
@@ -229,7 +230,8 @@ class Judge:
         if len(models) < 2:
             return Verdict("separable", self.window, note="It needs a landscape or several runs.")
         table = self.along_path()
-        fits, rows = np.empty_like(table), []
+        fits = np.empty_like(table)
+        rows: list[dict[str, Any]] = []
         for spin, i in np.ndindex(table.shape[1:3]):
             values = table[:, spin, i]
             fit = fits[:, spin, i] = best_product(values)
@@ -252,7 +254,10 @@ class Judge:
         if max(row["change_with_R"] for row in rows) < LIMITS["error"][0]:
             note += " Δ hardly changes between these geometries, so it could not have failed."
         return Verdict(
-            *("separable", self.window, max(row["error"] for row in rows), rows),
+            "separable",
+            self.window,
+            max(row["error"] for row in rows),
+            rows,
             max((change for change in changes if change is not None), key=abs, default=None),
             costs.lifetime([assumed(point) for point in self.subject.pair]),
             note,

@@ -67,7 +67,7 @@ def command(
     masses: options.Masses = None,
     level: Annotated[
         int | None,
-        typer.Option("--level", metavar="N", help="The level of (H_eff, S_eff) to follow, from 0."),
+        typer.Option("--state", metavar="N", help="The level of (H_eff, S_eff) to follow, from 0."),
     ] = None,
     excite: options.Excite = None,
     time: Annotated[

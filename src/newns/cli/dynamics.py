@@ -30,7 +30,9 @@ _PRINTED_SHARES = (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)  # of the last tim
 def command(
     source: options.RunOrModel,
     excite: options.Excite = None,
-    time: Annotated[float, typer.Option("--time", metavar="FS", help="The last time.")] = 5.0,
+    duration: Annotated[
+        float, typer.Option("--duration", metavar="FS", help="How long to follow them, in fs.")
+    ] = 5.0,
     points: options.Points = 501,
     spin: options.Spin = None,
     temperature: options.Temperature = 0.0,
@@ -48,13 +50,15 @@ def command(
 
     \b
     Example:
-      newns dynamics H_eq.npz --excite 0 2 --time 5 --figure populations.png
+      newns dynamics H_eq.npz --excite 0 2 --duration 5 --figure populations.png
     """
     check_outputs(table, figure)
     thermal_energy(temperature)
     if not 2 <= points <= dynamics.MAX_TIMES:
         raise InputError(f"{points} points were asked for. Use 2 to {dynamics.MAX_TIMES:,}.")
-    times = dynamics.checked_times(np.linspace(0, require_positive("the time", time), points))
+    times = dynamics.checked_times(
+        np.linspace(0, require_positive("the duration", duration), points)
+    )
     scheme, broadening = choices.scheme, choices.broadening
     if not holds_model(source):
         scheme = scheme or "fix-adsorbate"

@@ -53,7 +53,7 @@ def command(
     step: Annotated[
         float | None,
         typer.Option(
-            "--step",
+            "--distance",
             metavar="Å",
             help="The distance between two models that have no structure; add --mass AMU.",
         ),

@@ -21,7 +21,7 @@ Mesh = tuple[int, int, int]
 def indefinite_overlap(k: ArrayLike) -> InputError:
     """Return the error for an S(k) that has no Cholesky factor."""
     return InputError(
-        f"the overlap matrix is not positive definite at k = {np.round(k, 4).tolist()}. "
+        f"the overlap matrix is not positive definite at k = {np.asarray(k).round(4).tolist()}. "
         "Write all cells with a lower threshold, or use a less diffuse basis."
     )
 

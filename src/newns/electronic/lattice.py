@@ -32,7 +32,7 @@ def _cell_keys(cells: IntArray) -> IntArray:
     if cells.size and abs(cells).max() > MAX_CELL_INDEX:
         raise InputError(f"a matrix element reaches over {MAX_CELL_INDEX} cells. Check the file.")
     base = 2 * MAX_CELL_INDEX + 1
-    return cells @ np.array([base**2, base, 1])
+    return np.asarray(cells @ np.array([base**2, base, 1]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def fold(calc: Calculation, shape: Mesh, adsorbate: IntArray, *, symmetry: bool)
 
 def verified_operations(
     calc: Calculation, shape: Mesh, adsorbate: IntArray
-) -> tuple[list[Operation], list[Array], float]:
+) -> tuple[list[Operation], list[Any], float]:
     """Return the operations that the mesh, H and S have, their orbital matrices and H's error."""
     operations, turns = [], []
     for operation in site_operations(calc.atoms, adsorbate):

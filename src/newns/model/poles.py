@@ -17,8 +17,7 @@ def symmetrized(matrices: Array, turns: RealArray) -> Array:
     """Return the mean of D M Dᵀ over a group's matrices D, of shape (operations, n, n)."""
     if len(turns) == 1:
         return matrices
-    mean: Array = sum(turn @ matrices @ turn.T for turn in turns) / len(turns)
-    return mean
+    return np.asarray(sum(turn @ matrices @ turn.T for turn in turns) / len(turns))
 
 
 @dataclass(frozen=True, eq=False)

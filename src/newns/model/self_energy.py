@@ -97,7 +97,7 @@ def along_line(self_energy: SelfEnergy, z: ComplexArray) -> ComplexArray:
     members = [np.flatnonzero(panel_of == panel) for panel in range(panels)]
     nodes, bases = zip(
         *(
-            chebyshev_basis(z.real[m], *edges[p : p + 2], _PANEL_NODES)
+            chebyshev_basis(z.real[m], edges[p], edges[p + 1], _PANEL_NODES)
             for p, m in enumerate(members)
         ),
         strict=True,

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from newns.arrays import RealArray
-from newns.errors import InputError
+from newns.errors import InputError, require_positive
+from newns.observables.frame import thermal_energy
 from newns.units import AMU, FS_PER_PS, HBAR
 
 # γ = RATE_UNIT × (∂η/∂q)² is in 1/ps for q in √amu Å.
@@ -43,6 +44,17 @@ class Friction:
     def lifetime(self) -> float:
         """1/γ in ps; infinite where the formula gives no friction."""
         return lifetime_of(self.rate)
+
+    def transition_rates(self, quantum: float, temperature_K: float = 0.0) -> tuple[float, float]:
+        """Return the rates in 1/ps of v = 1 → 0 and 0 → 1 of a vibration with ħΩ = `quantum` in eV.
+
+        They are γ(n + 1) and γn, with the Bose occupation n. Between v and v − 1 they are v times
+        as large.
+        """
+        quantum, thermal = require_positive("the quantum", quantum), thermal_energy(temperature_K)
+        ratio = quantum / thermal if thermal else math.inf
+        down = self.rate / -math.expm1(-ratio)
+        return down, down * math.exp(-ratio)
 
 
 @dataclass(frozen=True, eq=False)

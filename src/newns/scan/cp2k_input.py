@@ -116,7 +116,8 @@ def _preprocess(
 ) -> Iterator[tuple[str, list[str]]]:
     if depth > _MAX_DEPTH:
         raise InputError(f"{path} includes itself. Remove that @INCLUDE.")
-    skipping, continued = False, []
+    skipping = False
+    continued: list[str] = []
     for number, line in enumerate(read_text(existing(path), _MAX_BYTES).split("\n"), 1):
         place, words = f"{path}, line {number}", _words(line)
         directive = words[0].upper() if words else ""

@@ -164,7 +164,7 @@ def _cell_vectors(cell: Section) -> RealArray:
     def numbers(*keywords: str) -> RealArray:
         words = cell.get(*keywords) or []
         unit = _UNITS[words[0].lower()] if len(words) == 4 else 1.0
-        return unit * np.array(words[-3:], float).reshape(3)
+        return np.asarray(unit * np.array(words[-3:], float).reshape(3))
 
     try:
         if cell.get("MULTIPLE_UNIT_CELL") in (None, ["1", "1", "1"]):

@@ -4,7 +4,7 @@ import queue
 import warnings
 from bisect import bisect_left, insort
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -83,7 +83,7 @@ class Ending:
 
 def execute(
     engine: Engine, points: Mapping[Slot, Point], cluster: Cluster, root: Path
-) -> Iterator[Ending]:
+) -> Generator[Ending, None, None]:
     """Run the unfinished points, and yield each as it ends. Closing the iterator stops them."""
     groups = defaultdict(list)
     for slot, point in points.items():

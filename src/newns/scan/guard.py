@@ -47,6 +47,7 @@ def run_guarded(
             start_new_session=True,
         )
     with guard:  # closes the pipes and waits
+        assert guard.stdout is not None
         while not select.select([guard.stdout], [], [], 0.25)[0]:
             if abandoned():
                 raise AbandonedError

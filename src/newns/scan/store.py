@@ -80,7 +80,8 @@ def compute(
         interrupted = slot.attempts()
         for folder in interrupted:
             if (calc := engine.recover(folder)) is not None:
-                return _publish(calc, point, folder, slot)
+                _publish(calc, point, folder, slot)
+                return None
         own = [folder / RESTART for folder in interrupted if (folder / RESTART).is_file()]
         folder = Path(mkdtemp(prefix=f"{_ATTEMPT}{time.time_ns()}-", dir=slot.folder))
         attempt = Attempt(folder, [*own[:1], *restarts], threads, abandoned, locks)
@@ -91,7 +92,8 @@ def compute(
             for each in [*interrupted, folder] if locks else [folder]:
                 shutil.rmtree(each, ignore_errors=True)
             return str(error).replace(str(folder), str(slot.folder))
-        return _publish(calc, point, folder, slot)
+        _publish(calc, point, folder, slot)
+        return None
 
 
 def _publish(calc: Calculation, point: Point, folder: Path, slot: Slot) -> None:

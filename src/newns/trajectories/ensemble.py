@@ -132,7 +132,8 @@ def _run(
         settings["recurrence_time_fs"] = recurrence_time(plan.finite, plan.start.quantum, plan.kt)
         if settings["start"] != "beam":
             check_bath(settings["bath"], settings["recurrence_time_fs"], settings["duration_fs"])
-    return collect(batches, plan.columns, plan.marks * plan.step, settings, equilibrium)
+    times = plan.marks.astype(float) * plan.step
+    return collect(batches, plan.columns, times, settings, equilibrium)
 
 
 def _start(

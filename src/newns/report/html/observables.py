@@ -58,7 +58,8 @@ def _electronic_lifetimes(analysis: Analysis) -> list[Any]:
         "width; “newns dynamics” gives the exact decay."
     )
     if model.settings.get("scheme") == "fix-surface" and run is not None:
-        options = _build_options(model) | {"scheme": "fix-adsorbate", "orbitals": model.basis}
+        options = _build_options(model)
+        options.update(scheme="fix-adsorbate", orbitals=model.basis)
         model = build(run, broadening=model.broadening, **options)
         words += " This table is in the fix-adsorbate scheme, whose levels are the molecule's."
     elif model.settings.get("scheme") == "fix-surface":

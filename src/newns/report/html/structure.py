@@ -66,7 +66,9 @@ def structure_views(source: Source) -> list[View]:
             colour = colour if home[i] else 0.55 + 0.45 * colour
             discs.append(
                 Disc(
-                    *np.round([x[i], -upward[i], max(0.45, 0.8 * covalent_radii[number])], 3),
+                    round(x[i], 3),
+                    round(-upward[i], 3),
+                    round(max(0.45, 0.8 * covalent_radii[number]), 3),
                     "#" + bytes(np.round(255 * colour).astype(np.uint8)).hex(),
                     f"{atoms.symbols[index[i]]}, atom {index[i]}",
                     str(index[i]) if home[i] else "",
