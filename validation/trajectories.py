@@ -43,7 +43,8 @@ def write_table(name, header, rows):
 
 def shown(estimate, digits):
     value, error = estimate
-    return f"{value:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "")
+    least = 10.0**-digits  # an error is never rounded to zero
+    return f"{value:.{digits}f}" + (f" ± {max(error, least):.{digits}f}" if error else "")
 
 
 def compared(ours, published, digits):
