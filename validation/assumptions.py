@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pages import write_markdown
 
 import newns
 from newns.analysis.shapes import best_product, relative_error
@@ -48,12 +49,6 @@ REFERENCE = {  # 5σ and 2π* at −2, 0 and 3 eV, from diagonalising the 5×5 s
     "Cu f": [[0.0127, 0.0191, 0.0442], [0.0153, 0.0505, 0.0786]],
     "lateral": [[0.0059, 0.0083, 0.0613], [0.0064, 0.0284, 0.1174]],
 }
-
-
-def write_markdown(name, headers, rows):
-    lines = [headers, ["---"] * len(headers), *rows]
-    text = "".join("| " + " | ".join(line) + " |\n" for line in lines)
-    (ROOT / "docs" / "validation" / "tables" / f"{name}.md").write_text(text, encoding="utf-8")
 
 
 def draw(name, charts):

@@ -4,19 +4,14 @@ import sys
 import warnings
 from pathlib import Path
 
+from pages import write_markdown
+
 import newns
 from newns.landscape.example import example_landscape
 from newns.report.landscapes import landscape_figure
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data" / "cu111"
-
-
-def write(name, headers, rows):
-    lines = [headers, ["---"] * len(headers), *rows]
-    text = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
-    (ROOT / "docs" / "validation" / "tables" / f"{name}.md").write_text(text)
-    print(text)
 
 
 def path_of(*names):
@@ -52,7 +47,9 @@ def real_modes():
         ("H, all 5", height.models[1], (60, 200)),
         ("CO, all 26", stretch.models[1], (200,)),
     ]
-    write("bath-models", ["Orbitals", "States", "η", "Δ", "E_hyb (eV)"], model_errors(models))
+    write_markdown(
+        "bath-models", ["Orbitals", "States", "η", "Δ", "E_hyb (eV)"], model_errors(models)
+    )
     modes = [
         ("H height, 1s", height.project([0]), 200),
         ("H height, all 5", height, 200),
@@ -60,14 +57,16 @@ def real_modes():
         ("CO stretch, frontier", frontier, 200),
         ("CO stretch, all 26", stretch, 1040),
     ]
-    write("bath-lifetimes", ["Mode", "States", "`channels` (ps)", "Finite (ps)"], lifetimes(modes))
+    write_markdown(
+        "bath-lifetimes", ["Mode", "States", "`channels` (ps)", "Finite (ps)"], lifetimes(modes)
+    )
 
 
 def shipped():
     path = example_landscape()
     landscape_figure(path).savefig(ROOT / "docs" / "figures" / "landscape.png", dpi=70)
     headers = ["States", "Spacing (eV)", "V_N gap (eV)", "Gap to unbroadened (eV)", "Friction"]
-    write("bath-gaps", headers, gaps(path.project([0]), (20, 60, 200, 400)))
+    write_markdown("bath-gaps", headers, gaps(path.project([0]), (20, 60, 200, 400)))
 
 
 if __name__ == "__main__":

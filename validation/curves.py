@@ -13,6 +13,7 @@ from pathlib import Path
 
 import ase.io
 import numpy as np
+from pages import write_markdown
 
 from newns.io.tables import write_table
 from newns.landscape.interpolation import spline
@@ -220,13 +221,6 @@ def adsorption_rows():
             plain = float(found[0]["adsorption_energy_eV"])
             ours = [energies([plain]), energies([plain + correction])]
         yield f"{adsorbate}, from {reference.replace('1/2 H2', '½H₂')}", *ours, paper
-
-
-def write_markdown(name, header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    (DOCS / "validation" / "tables" / f"{name}.md").write_text(text, encoding="utf-8")
-    print(text)
 
 
 def main():

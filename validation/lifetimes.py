@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from pages import write_markdown
 from scipy.linalg import eigvalsh
 
 import newns
@@ -35,13 +36,6 @@ LITERATURE = {
     "CO_cm": ("30.1", ""),
     "CO_is": ("5.9, 1.8", "≥ 1"),
 }
-
-
-def write_table(name, header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    text = "".join("| " + " | ".join(line).replace("*", r"\*") + " |\n" for line in lines)
-    (ROOT / "docs" / "validation" / "tables" / f"lifetimes-{name}.md").write_text(text)
-    print(text)
 
 
 def number(value):
@@ -122,13 +116,15 @@ def slabs():
     formulas.insert(2, golden_rule_row("H_x", "H parallel", open_runs("H_x")))
 
     settings = ["5×5", "Dense mesh", "No broadening"]
-    write_table("paper", ["Mode", "Orbitals", "Paper", *settings], paper)
-    write_table(
-        "formulas", ["Mode", "Formula", *settings, "Calculated by others", "Measured"], formulas
+    write_markdown("lifetimes-paper", ["Mode", "Orbitals", "Paper", *settings], paper)
+    write_markdown(
+        "lifetimes-formulas",
+        ["Mode", "Formula", *settings, "Calculated by others", "Measured"],
+        formulas,
     )
     header = ["Mode", "Orbitals", "Largest σ", "All σ", "All π", "`phase` (ps)", "`channels` (ps)"]
-    write_table("channels", header, slopes)
-    write_table("surface", ["Mode", "∂η/∂R (1/Å)", "∂N_surface/∂R (1/Å)"], surface)
+    write_markdown("lifetimes-channels", header, slopes)
+    write_markdown("lifetimes-surface", ["Mode", "∂η/∂R (1/Å)", "∂N_surface/∂R (1/Å)"], surface)
 
 
 def coverage(count=200):
@@ -157,7 +153,7 @@ def coverage(count=200):
             [name, meshes, f"{covered:.1%}", f"{error:{form}}", width, f"{done.mean():.0%}"]
         )
     header = ["Result", "Meshes", "Truth covered", "Median error", "Median half-width", "Converged"]
-    write_table("coverage", header, rows)
+    write_markdown("lifetimes-coverage", header, rows)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from pages import write_markdown
 
 import newns
 from newns.report.figure import COLOURS, ENERGY_AXIS, new_figure, save_figure
@@ -47,7 +48,7 @@ def model_hamiltonians(width=0.01):
 def three_routes(calc):
     figure, axes = new_figure(1, 2)
     window, grid = np.linspace(-10, 10, 801), np.linspace(-216, 219, 16_001)
-    lines = ["| Scheme | Route | Δ (eV) | H_eff (eV) | S_eff |", "|---|---|---|---|---|"]
+    lines = []
     for axis, scheme in zip(axes, ("fix-surface", "fix-adsorbate"), strict=True):
         poles = newns.build(calc, "H", scheme=scheme, kmesh=(1, 1, 1))
         rows = calc.orbitals.on_atoms([12])
@@ -61,9 +62,7 @@ def three_routes(calc):
                 other.h_eff - poles.h_eff,
                 other.s_eff - poles.s_eff,
             )
-            lines.append(
-                f"| {scheme} | {name} | " + " | ".join(f"{abs(g).max():.0e}" for g in gaps) + " |"
-            )
+            lines.append([scheme, name, *(f"{abs(gap).max():.0e}" for gap in gaps)])
         for column, name in ((0, "1s, 1s"), (1, "1s, 2s"), (3, "1s, 2pz")):
             axis.plot(window, others["Gram–Schmidt"].delta(window)[0, :, 0, column], label=name)
             axis.plot(
@@ -72,9 +71,7 @@ def three_routes(calc):
         axis.set(title=f"H on Cu(111) at Γ, {scheme}", xlabel=ENERGY_AXIS, ylabel="Δ (eV)")
     axes[0].legend(frameon=False)
     save_figure(figure, FIGURES / "three-routes.png")
-    (ROOT / "docs" / "validation" / "tables" / "three-routes.md").write_text(
-        "\n".join(lines) + "\n"
-    )
+    write_markdown("three-routes", ["Scheme", "Route", "Δ (eV)", "H_eff (eV)", "S_eff"], lines)
 
 
 def headline(hydrogen):

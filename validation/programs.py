@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from pages import write_markdown
 from programs_dft import ensure
 
 import newns
@@ -43,11 +44,8 @@ ALUMINIUM = {
 
 def write_columns(name, columns):
     """Write {heading: {row's name: text}} as a Markdown table."""
-    rows = [["", *columns], ["---"] + ["--:"] * len(columns)]
-    rows += [[key, *(c[key] for c in columns.values())] for key in next(iter(columns.values()))]
-    text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    (ROOT / "docs/validation/tables" / f"{name}.md").write_text(text, encoding="utf-8")
-    print(text)
+    rows = [[key, *(c[key] for c in columns.values())] for key in next(iter(columns.values()))]
+    write_markdown(name, ["", *columns], rows)
 
 
 def shown(value, digits=3):

@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pages import write_markdown
 
 import newns
 from newns.report.figure import new_figure, save_figure
@@ -21,7 +22,7 @@ from newns.units import AMU, HBAR
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data" / "cu111"
 NAMES = {"langevin": "Langevin", "ehrenfest": "Ehrenfest", "iesh": "IESH"}
-# From the data of Gardner et al., J. Phys. Chem. C 127, 15257 (2023), in NQCD/AnalyzingIESH.
+# From the data of Gardner et al., J. Chem. Phys. 158 (2023), in NQCD/AnalyzingIESH.
 # Γ: desorption by IESH and by Born-Oppenheimer dynamics, of 10,000 trajectories; and our count.
 DESORPTION = {
     0.02: (0.0009, 0.0017, 1000),
@@ -32,13 +33,6 @@ DESORPTION = {
 }
 # Γ: per cent of 3 eV that scattered trajectories lose, and its error, by IESH.
 SCATTERING = {0.25: (34.36, 1.56), 1.0: (19.26, 0.84)}
-
-
-def write_table(name, header, rows):
-    lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)]
-    text = "\n".join(lines) + "\n"
-    (ROOT / "docs/validation/tables" / f"trajectories-{name}.md").write_text(text, encoding="utf-8")
-    print(text, flush=True)
 
 
 def shown(estimate, digits):
@@ -67,7 +61,7 @@ def desorption(kept):
         rows.append(row)
     pair = ["Published", "Difference / error"]
     header = ["Γ (eV)", "IESH trajectories", "IESH", *pair, "Born–Oppenheimer", *pair]
-    write_table("desorption", header, rows)
+    write_markdown("trajectories-desorption", header, rows)
 
 
 def scattering(kept):
@@ -79,7 +73,9 @@ def scattering(kept):
         )  # fmt: skip
         ours = np.array(run.energy_losses["left_above"]) * 100 / 3.0
         rows.append([f"{gamma:g}", *compared(ours, published, 1)])
-    write_table("scattering", ["Γ (eV)", "Loss (%)", "Published", "Difference / error"], rows)
+    write_markdown(
+        "trajectories-scattering", ["Γ (eV)", "Loss (%)", "Published", "Difference / error"], rows
+    )
 
 
 def limit(_):
@@ -104,7 +100,7 @@ def limit(_):
             ).lifetime  # fmt: skip
             rows.append([name, f"{quantum:g}", str(bath), shown(found, 3), f"{expected:.3f}"])
     header = ["Motion, orbitals", "ħω (eV)", "Bath states", "Ehrenfest (ps)", "`channels` (ps)"]
-    write_table("limit", header, rows)
+    write_markdown("trajectories-limit", header, rows)
 
 
 def relaxation(kept):
@@ -137,10 +133,10 @@ def relaxation(kept):
     for axis in (energy, shares):
         axis.legend(frameon=False)
     save_figure(figure, ROOT / "docs/figures/trajectories-relaxation.png")
-    write_table("relaxation", ["Method", "Trajectories", "Lifetime (ps)"], rows)
+    write_markdown("trajectories-relaxation", ["Method", "Trajectories", "Lifetime (ps)"], rows)
     found = zip(levels.energies[:3], levels.errors, strict=False)
     rows = [[str(v), f"{e:.4f}", f"{error:.0e}"] for v, (e, error) in enumerate(found)]
-    write_table("levels", ["v", "Energy (eV)", "Edge error (eV)"], rows)
+    write_markdown("trajectories-levels", ["v", "Energy (eV)", "Edge error (eV)"], rows)
 
 
 def beam(kept):
@@ -156,7 +152,9 @@ def beam(kept):
             cells = [shown(run.energy_loss, 3), *(shown(p, 3) for p in outcomes)]
             rows.append([f"{energy:g}", NAMES[method], f"{count:,}", *cells])
     ends = [f"Passed {low:.2f} Å", f"Back at {high:.2f} Å", "Trapped"]
-    write_table("beam", ["Beam (eV)", "Method", "Trajectories", "Loss (eV)", *ends], rows)
+    write_markdown(
+        "trajectories-beam", ["Beam (eV)", "Method", "Trajectories", "Loss (eV)", *ends], rows
+    )
 
 
 if __name__ == "__main__":

@@ -35,6 +35,18 @@ def check_writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> Path:
     return target
 
 
+def make_folder(path: PathLike) -> Path:
+    """Return a folder, which is created if it is missing."""
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be made a folder: {error.strerror}. Choose another place."
+        ) from None
+    return folder
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, with the same suffix, that replaces `path` once it is complete."""

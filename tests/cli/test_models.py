@@ -122,3 +122,10 @@ def test_the_shell_completes_commands_and_flags(typed, offered):
         [sys.executable, "-m", "newns"], env=os.environ | shell, capture_output=True, text=True
     )
     assert result.stdout.split() == [offered]
+
+
+def test_a_table_never_replaces_the_input(cli, run):
+    cli("show", run, "--table", "pdos.csv")
+    before = Path("pdos.csv").read_bytes()
+    result = cli("show", "pdos.csv", "--broadening", 0.272114, "--table", "./pdos.csv")
+    assert (result.exit_code, Path("pdos.csv").read_bytes()) == (2, before)

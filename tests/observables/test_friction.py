@@ -10,7 +10,6 @@ from solvable_surface import Surface
 
 import newns
 from newns.electronic.lattice import LatticeMatrix
-from newns.observables.scattering import friction_rate
 from newns.units import BOLTZMANN
 
 PI_HBAR = np.pi * units._hbar / (units._amu * 1e-20) * 1e-12  # amu Å²/ps
@@ -41,6 +40,10 @@ def test_a_level_in_a_wide_band_has_the_known_friction(kelvin):
     assert (result.rate, result.lifetime) == pytest.approx((expected, 1 / expected), rel=1e-6)
 
 
+def rate_between(first, second, method="phase"):
+    return newns.friction(first, second, method, mass=1.0, step=0.01).rate
+
+
 def test_independent_channels_add_their_rates_and_may_cancel_in_the_phase():
     def level(energy):
         return np.array([[energy, 0.5], [0.5, 0.0]])
@@ -48,9 +51,9 @@ def test_independent_channels_add_their_rates_and_may_cancel_in_the_phase():
     def both(x):
         return newns.from_matrices(block_diag(level(1 + x), level(-1 - x)), adsorbate=[0, 2])
 
-    alone = friction_rate(*(newns.from_matrices(level(1 + x)) for x in (0, 0.01)), 1e-4)
-    assert friction_rate(both(0), both(0.01), 1e-4, "channels") == pytest.approx(2 * alone)
-    assert friction_rate(both(0), both(0.01), 1e-4, "phase") < 1e-15 * alone
+    alone = rate_between(*(newns.from_matrices(level(1 + x)) for x in (0, 0.01)))
+    assert rate_between(both(0), both(0.01), "channels") == pytest.approx(2 * alone)
+    assert rate_between(both(0), both(0.01), "phase") < 1e-15 * alone
 
 
 def test_two_spins_add_their_rates(cluster):
@@ -58,7 +61,7 @@ def test_two_spins_add_their_rates(cluster):
     push = np.diag([0.01, 0, 0, 0, 0, 0])
 
     def rate(h):
-        return friction_rate(newns.from_matrices(h, s), newns.from_matrices(h + push, s), 1)
+        return rate_between(newns.from_matrices(h, s), newns.from_matrices(h + push, s))
 
     assert rate(np.array([up, down])) == pytest.approx((rate(up) + rate(down)) / 2)
 

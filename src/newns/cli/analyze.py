@@ -69,7 +69,7 @@ def command(
       newns analyze my_run/ --window -5 5 --figure verdicts.png
       newns analyze my_run/ --by layer --table layers.csv
     """
-    check_outputs(table, figure)
+    check_outputs(inputs, table, figure)
     grouping = _grouping(by, group, atom)
     metal = open_calculation(bulk) if bulk else None
     subject, run = open_subject(inputs, choices)

@@ -2,10 +2,9 @@
 
 from newns.cli import options
 from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import open_model
+from newns.cli.inputs import check_outputs, open_model
 from newns.cli.printing import print_json
 from newns.cli.summary import model_record, print_model
-from newns.errors import InputError
 from newns.files import check_writable
 from newns.progress import tell
 
@@ -25,10 +24,7 @@ def command(
       newns build CO_run/ --adsorbate C,O --orbitals frontier --kmesh 15x15 -o co.h5
     """
     target = check_writable(output or "model.h5")
-    if target.exists() and run.exists() and target.samefile(run):
-        raise InputError(
-            f"{target} is the input, which would be lost. Choose another name with -o."
-        )
+    check_outputs([run], None, None, target)
     model = open_model(run, choices)
     model.save(target)
     if json:

@@ -90,7 +90,7 @@ def command(
     Example:
       newns converge H_zm.npz H_zp.npz --kmeshes 12,18,24 --figure lifetime.png
     """
-    check_outputs(table, figure)
+    check_outputs(sources, table, figure)
     if (quantity or "").strip().lower().startswith(("population", "tunnel")):
         choices = replace(choices, scheme=choices.scheme or "fix-adsorbate")
     meshes = None if kmeshes is None else _words(kmeshes)

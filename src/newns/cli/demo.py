@@ -1,13 +1,11 @@
 """`newns demo`."""
 
 from importlib import resources
-from pathlib import Path
 
 from newns.cli import options
 from newns.cli.printing import print_json
 from newns.cli.summary import model_record, model_title, print_model
-from newns.errors import InputError
-from newns.files import atomic_write
+from newns.files import atomic_write, make_folder
 from newns.io.reading import read
 from newns.io.tables import write_table
 from newns.mapping.build import build
@@ -29,13 +27,7 @@ def command(output: options.Output = None, json: options.Json = False) -> None:
     Example:
       newns demo -o first-look
     """
-    folder = output or Path("newns-demo")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder} cannot be made: {error.strerror}. Choose another with -o."
-        ) from None
+    folder = make_folder(output or "newns-demo")
     names = (_ARCHIVE, "model.h5", "delta.csv", "delta.png", "report.html")
     archive, saved, table, figure, report = files = [folder / name for name in names]
     with atomic_write(archive) as scratch:

@@ -52,7 +52,7 @@ def command(
     Example:
       newns dynamics H_eq.npz --excite 0 2 --duration 5 --figure populations.png
     """
-    check_outputs(table, figure)
+    check_outputs([source], table, figure)
     thermal_energy(temperature)
     if not 2 <= points <= dynamics.MAX_TIMES:
         raise InputError(f"{points} points were asked for. Use 2 to {dynamics.MAX_TIMES:,}.")

@@ -60,7 +60,7 @@ def command(
     Example:
       newns energy H_eq.npz --temperature 300 --figure eta.png
     """
-    check_outputs(table, figure)
+    check_outputs([source], table, figure)
     thermal_energy(temperature)
     energies = energy_grid(window, points)
     orbitals, broadening = choices.orbitals, choices.broadening

@@ -101,8 +101,11 @@ def command(
       newns export landscape.h5 --bath 200 -o hamiltonian.h5
       newns export H_eq.npz --orbitals 0 --bath 9 --fcidump FCIDUMP --hubbard-u 4
     """
-    check_outputs(table=matsubara, output=fcidump)
-    _check_targets(sources, output, [matsubara, fcidump, tables])
+    check_outputs(sources, matsubara, None, output, fcidump, tables)
+    if output:
+        check_writable(output, (".h5", ".hdf5"))
+    if fcidump:
+        check_writable(fcidump)
     if (require_finite("U", hubbard_u) or subtract_mean_field) and not fcidump:
         raise InputError("U goes only into a FCIDUMP file. Name one with --fcidump.")
     subject = _at_point(_open(sources, choices), point)
@@ -123,16 +126,6 @@ def command(
         write_tables(hamiltonian, tables)
     written = [str(path) for path in (output, tables, matsubara, fcidump) if path]
     _report(hamiltonian, written, json)
-
-
-def _check_targets(sources: list[Path], output: Path | None, others: list[Path | None]) -> None:
-    if output:
-        check_writable(output, (".h5", ".hdf5"))
-    taken = {source.expanduser().resolve() for source in sources}
-    for path in filter(None, (output, *others)):
-        if path.expanduser().resolve() in taken:
-            raise InputError(f"{path} is an input or another output. Choose another name.")
-        taken.add(path.expanduser().resolve())
 
 
 def _open(sources: list[Path], choices: Choices) -> Model | Landscape:

@@ -74,7 +74,7 @@ def command(
     Example:
       newns friction H_zm.npz H_zp.npz --mass H=D
     """
-    check_outputs(table)
+    check_outputs(sources, table)
     thermal_energy(temperature)
     require_positive("the smearing", smearing)
     if len(sources) < 2:

@@ -1,5 +1,6 @@
 """Turning a path and the shared flags into a calculation or a model."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +20,20 @@ from newns.report.figure import FIGURE_SUFFIXES
 
 
 def check_outputs(
-    table: Path | None = None, figure: Path | None = None, output: Path | None = None
+    inputs: Iterable[Path],
+    table: Path | None = None,
+    figure: Path | None = None,
+    *others: Path | None,
 ) -> None:
-    """Refuse output paths that cannot work, before the long part."""
-    for path, suffixes in ((table, TABLE_SUFFIXES), (figure, FIGURE_SUFFIXES), (output, ())):
+    """Refuse output paths that cannot work or would replace an input, before the long part."""
+    for path, suffixes in ((table, TABLE_SUFFIXES), (figure, FIGURE_SUFFIXES)):
         if path is not None:
             check_writable(path, suffixes)
+    taken = {path.expanduser().resolve() for path in inputs}
+    for path in filter(None, (table, figure, *others)):
+        if path.expanduser().resolve() in taken:
+            raise InputError(f"{path} is an input or another output. Choose another name.")
+        taken.add(path.expanduser().resolve())
 
 
 def holds_model(path: Path) -> bool:

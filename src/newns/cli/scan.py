@@ -84,7 +84,7 @@ def command(
             print_json({"written": written})
         tell(f"Wrote {', '.join(map(str, written))}. Run it with: newns scan {file}")
         return
-    check_outputs(table, figure)
+    check_outputs([file], table, figure)
     scan = read_scan(file)
     if workers is not None:
         scan = replace(scan, cluster=replace(scan.cluster, workers=workers))

@@ -28,7 +28,7 @@ def command(
     Example:
       newns show model.h5 --window -8 4 --table delta.csv --figure delta.png
     """
-    check_outputs(table, figure)
+    check_outputs([source], table, figure)
     energies = energy_grid(window, points)
     model = open_model(source, choices)
     if json:

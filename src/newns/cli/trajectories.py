@@ -108,7 +108,7 @@ def command(
     from newns.trajectories.ensemble import run_trajectories
     from newns.trajectories.levels import vibrational_levels
 
-    check_outputs(table, figure)
+    check_outputs([Path(source)], table, figure)
     analytic = source.lower().replace("_", "-").replace("–", "-") == ANALYTIC
     if (orbitals if analytic else gamma) is not None:
         raise InputError(f"--gamma is for {ANALYTIC}, and --orbitals for landscapes. Omit it here.")

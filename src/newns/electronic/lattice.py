@@ -14,7 +14,7 @@ from newns.errors import InputError
 
 MAX_ORBITALS = 10_000
 MAX_CELL_INDEX = 500
-_DENSE_FILL = 0.2  # above it, a dense product is faster and takes little more memory
+DENSE_FILL = 0.2  # above it, a dense product is faster and takes little more memory
 _HERMITIAN_TOLERANCE = 1e-4  # relative to the largest element; programs print few digits
 
 
@@ -187,7 +187,7 @@ def _compact(block: Any) -> Any:
         if np.iscomplexobj(values) and values.imag.any()
         else block.real.astype(float)
     )
-    if np.count_nonzero(values) < _DENSE_FILL * block.shape[0] ** 2:
+    if np.count_nonzero(values) < DENSE_FILL * block.shape[0] ** 2:
         return sparse.coo_array(block)
     return block.toarray() if sparse.issparse(block) else block
 

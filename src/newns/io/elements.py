@@ -7,12 +7,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from newns.arrays import Array, IntArray
-from newns.electronic.lattice import MAX_CELL_INDEX, LatticeMatrix, check_size
+from newns.electronic.lattice import DENSE_FILL, MAX_CELL_INDEX, LatticeMatrix, check_size
 from newns.errors import InputError
 
 _BASE = 8 * MAX_CELL_INDEX + 1  # leaves room to add the shifts of two atoms to a cell
 _PLACES = np.array([_BASE**2, _BASE, 1])
-_DENSE_FILL = 0.2
 _HERMITIAN_TOLERANCE = 1e-3  # relative to the largest element; grids break the symmetry slightly
 
 
@@ -79,7 +78,7 @@ class Elements:
         cell = np.searchsorted(kept, keys)
         place = np.where(mirrored, columns * size + rows, rows * size + columns)
 
-        full = np.bincount(cell, minlength=len(kept)) >= 2 * _DENSE_FILL * area
+        full = np.bincount(cell, minlength=len(kept)) >= 2 * DENSE_FILL * area
         order = np.argsort(~full, kind="stable")
         slot = np.argsort(order)[cell] * area + place
         dense = int(full.sum()) * area

@@ -96,7 +96,8 @@ def fold(calc: Calculation, shape: Mesh, adsorbate: IntArray, *, symmetry: bool)
     """Fold by time reversal and, if asked, by the operations that H and S are seen to have."""
     rows = calc.orbitals.on_atoms(adsorbate)
     grid = np.indices(shape).reshape(3, -1).T / shape
-    images, turns, error = [grid], [np.eye(len(rows))], 0.0
+    images: list[RealArray] = [grid]
+    turns, error = [np.eye(len(rows))], 0.0
     if symmetry and len(grid) > 1 and calc.orbitals.have_shapes:
         operations, matrices, error = verified_operations(calc, shape, adsorbate)
         images += [operation.turn(grid) for operation in operations[1:]]

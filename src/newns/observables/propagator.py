@@ -68,7 +68,7 @@ def hole_and_electron(
         part[:, excite[0], 0] -= tail.conj()
         part[:, excite[1], 1] += tail
         parts.append(part)
-    return 0.5j / np.pi * np.concatenate(parts)
+    return np.asarray(0.5j / np.pi * np.concatenate(parts))
 
 
 def _lift(broadening: float, thermal: float, longest: float) -> float:

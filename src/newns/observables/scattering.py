@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from newns.arrays import RealArray
-from newns.errors import InputError, require_positive, warn
-from newns.model.model import Model
+from newns.errors import InputError, warn
 from newns.observables.frame import thermal_energy
 from newns.observables.rates import RATE_UNIT
 
@@ -24,26 +23,6 @@ def checked_method(method: str, known: tuple[str, ...] = METHODS) -> str:
     if name not in known:
         raise InputError(f"there is no friction formula '{method}'. Use {', '.join(known)}.")
     return name
-
-
-def friction_rate(
-    model_a: Model,
-    model_b: Model,
-    mass_step_squared: float,
-    method: str = "phase",
-    temperature_K: float = 0.0,
-) -> float:
-    """Return γ in 1/ps between two models that are m·ΔR² apart, in amu Å².
-
-    Nothing is compared or matched. One model may be restricted and the other polarised.
-    """
-    weights = np.array([[-1.0, 1.0]]) / np.sqrt(require_positive("m·ΔR²", mass_step_squared))
-
-    def phases(energies: RealArray) -> RealArray:
-        both = (model.channel_phases(energies) for model in (model_a, model_b))
-        return np.array(np.broadcast_arrays(*both))
-
-    return float(phase_tensor(phases, weights, checked_method(method), temperature_K)[0, 0])
 
 
 def phase_tensor(

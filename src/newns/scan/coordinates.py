@@ -57,7 +57,7 @@ def _values(table: Table) -> RealArray:
         span = table.table("values")
         span.allow("from", "to", "points")
         count = _checked_count(span.get("points", int))
-        values = np.linspace(span.get("from", float), span.get("to", float), count)
+        values: RealArray = np.linspace(span.get("from", float), span.get("to", float), count)
     else:
         values = table.numbers("values", (-1,), _VALUES)
         _checked_count(len(values))

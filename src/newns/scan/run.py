@@ -9,8 +9,8 @@ from typing import Literal
 
 from newns.electronic.archive import read_archive
 from newns.electronic.calculation import Calculation
-from newns.errors import InputError, naming, warn
-from newns.files import PathLike
+from newns.errors import naming, warn
+from newns.files import PathLike, make_folder
 from newns.io.reading import read
 from newns.landscape.landscape import Landscape
 from newns.progress import tell, track
@@ -65,12 +65,7 @@ def run_scan(
     """Finish the points that `folder` lacks, adopting `runs` where they fit, and evaluate them."""
     root = (folder / "points").absolute()
     slots = {point: Slot.of(scan.engine, point, root) for point in scan.all_points}
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{root} cannot be made: {error.strerror}. Choose another place."
-        ) from None
+    make_folder(root)
     points: dict[Slot, Point] = {}
     for point, slot in slots.items():
         points.setdefault(slot, point)  # a closed path ends on its first geometry

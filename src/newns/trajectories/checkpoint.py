@@ -11,7 +11,7 @@ import numpy as np
 
 from newns.electronic.npz import NpzReader
 from newns.errors import InputError
-from newns.files import PathLike, atomic_write, read_text, write_text
+from newns.files import PathLike, atomic_write, make_folder, read_text, write_text
 from newns.trajectories.batches import Plan
 from newns.trajectories.results import FINALS, Batch
 
@@ -29,12 +29,7 @@ class Checkpoint:
         # The count is left out, so that an ensemble can be extended.
         record = {"format": FORMAT, "version": VERSION, **settings, "landscape": _signature(plan)}
         del record["count"]
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{folder} cannot be made a folder: {error.strerror}. Choose another place."
-            ) from None
+        make_folder(self._folder)
         if (self._folder / RECORD).exists():
             self._require_same(json.loads(json.dumps(record)))
         elif any(self._folder.glob("batch-*.npz")):

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from newns.arrays import Array, RealArray
 from newns.errors import InputError
-from newns.files import PathLike, write_text
+from newns.files import PathLike, make_folder, write_text
 from newns.io.tables import to_json, write_table
 from newns.landscape.finite import FiniteLandscape, bordered
 from newns.landscape.interpolation import matrix_power
@@ -106,11 +105,7 @@ def write_hdf5(hamiltonian: Hamiltonian, path: PathLike) -> None:
 def write_tables(hamiltonian: Hamiltonian, folder: PathLike) -> None:
     """Write bath.csv, potential.csv, adsorbate.csv, couplings.csv and about.json to a folder."""
     hamiltonian.require_real("the tables")
-    target = Path(folder).expanduser()
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{target} cannot be made: {error.strerror}. Choose another.") from None
+    target = make_folder(folder)
     along = {"coordinate_A": hamiltonian.coordinates}
     tables = {
         "bath": named_columns("energy", hamiltonian.bath_energies.T),
