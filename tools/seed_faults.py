@@ -26,7 +26,7 @@ sign of the level shift | model/model.py | (-1j * self.sigma | (1j * self.sigma 
 sign of the Hilbert transform | model/tabulated.py | 2 / odd, -2 / odd | -2 / odd, 2 / odd | mapping/test_kramers_kronig.py
 E_hyb of one spin | observables/energy.py | return 2 * float(spin_ | return float(spin_ | observables/test_energy.py
 no entropy of the level | observables/energy.py | np.log(2) | 0 | observables/test_energy.py
-both spins counted twice in friction | observables/scattering.py | 2 / slopes.shape[1] * | 2 * | observables/test_friction.py
+both spins counted twice in friction | observables/scattering.py | 2 / int(slopes.shape[1]) * | 2 * | observables/test_friction.py
 amu taken as eV fs²/Å² | observables/rates.py | HBAR / AMU | HBAR | observables/test_friction.py
 golden rule without conjugate | observables/golden_rule.py | elements.conj()) | elements) | observables/test_friction.py
 sign of the Wick cross term | observables/dynamics.py | + 2 * (coherence | - 2 * (coherence | observables/test_dynamics.py

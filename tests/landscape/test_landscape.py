@@ -192,3 +192,10 @@ def test_doubtful_series_are_warned_of(wire):
         Landscape.from_calculations([wire(1.0), wire(1.2, kmesh=(12, 1, 1))], "H")
     with pytest.warns(newns.NewnsWarning, match="one mean value"):
         Landscape.from_calculations(map(wire, (1.0, 1.1, 1.5)), "H", coordinates=[0, 1, 2])
+
+
+def test_a_gap_that_the_splines_cannot_bridge_is_warned_of():
+    even = newns.example_landscape()
+    gapped = replace(even, coordinates=np.r_[even.coordinates[:-1], 3.6])
+    assert not any("gap" in text for text in even.warnings)
+    assert any("gap from 1.5 to 3.6" in text for text in gapped.warnings)

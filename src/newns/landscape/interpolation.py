@@ -60,3 +60,11 @@ def inside(coordinates: RealArray, positions: ArrayLike) -> RealArray:
             f"{low:g} to {high:g} Å. Choose one inside it, or extend the scan."
         )
     return np.asarray(np.clip(wanted, low, high))
+
+
+def wide_gaps(coordinates: RealArray) -> list[tuple[float, float]]:
+    """Return the intervals of over 0.5 Å that are over three times as long as their neighbours."""
+    steps = np.diff(coordinates)
+    beside = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0])
+    wide = np.flatnonzero((steps > 0.5) & (steps > 3 * beside))
+    return [(float(coordinates[index]), float(coordinates[index + 1])) for index in wide]

@@ -22,7 +22,7 @@ from newns.landscape.energies import (
     level_offsets,
     total_energies,
 )
-from newns.landscape.interpolation import PositiveSpline, inside, spline
+from newns.landscape.interpolation import PositiveSpline, inside, spline, wide_gaps
 from newns.landscape.path import checked_corners, measure_path
 from newns.landscape.series import build_series, source_of
 from newns.landscape.tracking import project_along
@@ -137,11 +137,16 @@ class Landscape:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The points' reasons for doubt: of those that differ only in a number, the first."""
+        """The reasons for doubt. Of the points' that differ only in a number, the first."""
         kinds: dict[str, str] = {}
         for text in (text for model in self.models for text in model.warnings):
             kinds.setdefault(text[-60:], text)
-        return tuple(kinds.values())
+        gaps = [
+            f"The gap from {low:g} to {high:g} Å is far wider than the steps beside it, so the "
+            "splines may show barriers and friction there that are not real. Add points in it."
+            for low, high in wide_gaps(self.coordinates)
+        ]
+        return (*kinds.values(), *gaps)
 
     @cached_property
     def dft_energy(self) -> RealArray:

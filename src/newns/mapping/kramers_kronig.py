@@ -92,6 +92,8 @@ def _checked(energies: ArrayLike, pdos: ArrayLike) -> tuple[RealArray, Array]:
         grid, table = grid[order], table[:, order]
     if np.any(np.diff(grid) == 0):
         raise InputError("an energy stands twice in the table. Give each once, with enough digits.")
+    if np.einsum("seii->", table[:, 1:-1]).real <= 0:
+        raise InputError("the PDOS has no positive definite weight. Check its sign and columns.")
     table = hermitian_part(table)
     return grid, table if table.imag.any() else table.real
 

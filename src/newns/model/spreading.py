@@ -90,6 +90,8 @@ def _add_poles(total: ComplexArray, z: ComplexArray, nodes: RealArray, weights: 
     for start in range(0, len(z), step):
         part = slice(start, start + step)
         offset, height = z.real[part, None] - nodes, z.imag[part, None]
-        lorentzian = 1 / (offset * offset + height * height)
+        lorentzian = np.square(offset)  # in place from here on: this loop is the cost of a sweep
+        lorentzian += height * height
+        np.reciprocal(lorentzian, out=lorentzian)
         offset *= lorentzian
         total[part] += offset @ weights - 1j * height * (lorentzian @ weights)

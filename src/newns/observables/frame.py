@@ -9,6 +9,7 @@ import numpy as np
 from newns.arrays import Array, ComplexArray, adjoint
 from newns.errors import InputError, require_non_negative, warn
 from newns.model.model import Model
+from newns.model.poles import PoleSum
 from newns.model.self_energy import InvertedGreen
 from newns.model.spreading import sum_over_poles
 from newns.observables.matsubara import Rule, rule_to_infinity
@@ -68,22 +69,29 @@ class Frame:
 
     def green(self, z: Array) -> ComplexArray:
         """Return G(z), (spin, nz, n, n)."""
-        return np.asarray(np.linalg.inv(self.q(z)), complex)
+        if (poles := self._green_poles) is None:
+            return np.asarray(np.linalg.inv(self.q(z)), complex)
+        inverse = np.linalg.inv(self.vectors)[:, None]
+        return np.asarray(inverse @ poles(z) @ adjoint(inverse), complex)
 
-    def green_columns(self, z: Array, spin: int, columns: Sequence[int]) -> ComplexArray:
-        """Return some columns of one spin's G(z), (nz, n, columns).
-
-        Where the model holds the poles of G itself, only those columns are summed, and nothing is
-        inverted.
-        """
+    @property
+    def _green_poles(self) -> PoleSum | None:
+        """The poles of G itself, where the model holds them: then nothing need be inverted."""
         model, stored = self.model, self.model.self_energy
-        if not (
+        if (
             isinstance(stored, InvertedGreen)
             and np.array_equal(stored.h_eff, model.h_eff)
             and np.array_equal(stored.s_eff, model.s_eff)
         ):
+            return stored.green
+        return None
+
+    def green_columns(self, z: Array, spin: int, columns: Sequence[int]) -> ComplexArray:
+        """Return some columns of one spin's G(z), (nz, n, columns)."""
+        model, poles = self.model, self._green_poles
+        if poles is None:
             return np.asarray(np.linalg.inv(self.q(z)[spin])[..., columns], complex)
-        poles, width = stored.green, model.size * len(columns)
+        width = model.size * len(columns)
         turns = np.linalg.inv(self.vectors[spin]) @ poles.turns
 
         def residues(part: slice) -> Array:

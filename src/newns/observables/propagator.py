@@ -31,7 +31,7 @@ def hole_and_electron(
     lift = _lift(broadening, thermal, longest)
 
     def green(z: Array) -> ComplexArray:
-        return np.asarray(np.linalg.inv(frame.q(z + 1j * broadening)[spin]), complex)
+        return np.asarray(frame.green(z + 1j * broadening)[spin], complex)
 
     def on_line(energies: RealArray) -> ComplexArray:
         filling = _fermi(energies, lift, thermal)[:, None, None]
