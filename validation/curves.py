@@ -135,7 +135,9 @@ class Curve:
         if self.sites:
             axis.secondary_xaxis("top").set_xticks([*self.sites], self.sites.values())
         if self.curves:
-            axis.legend(frameon=False)
+            low, high = axis.get_ylim()
+            axis.set_ylim(low, high + 0.15 * (high - low))  # room for the legend
+            axis.legend(frameon=False, ncols=3, loc="upper center")
 
 
 def draw(curves):
