@@ -1,9 +1,10 @@
-"""Remake runs.tar.xz, the small CP2K runs that the tests read: python make_runs.py"""
+"""Make runs-VERSION.tar.xz, the small CP2K runs that the tests read: python make_runs.py VERSION"""
 
 import io
 import os
 import re
 import subprocess
+import sys
 import tarfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -142,7 +143,7 @@ def run(name, folder, program="cp2k.psmp"):
         [program, "-i", "tiny.inp", "-o", "tiny.out"],
         cwd=folder,
         env={**os.environ, "OMP_NUM_THREADS": "1"},
-        check=True,
+        check=name != "unconverged",  # newer versions abort
     )
 
 
@@ -152,8 +153,8 @@ def scrubbed(log):
     return re.sub(rf"(?m)^.*(?:{private}).*\n", "", log)
 
 
-def main():
-    with tarfile.open(Path(__file__).with_name("runs.tar.xz"), "w:xz") as archive:
+def main(version):
+    with tarfile.open(Path(__file__).with_name(f"runs-{version}.tar.xz"), "w:xz") as archive:
         for name in RUNS:
             with TemporaryDirectory() as scratch:
                 run(name, Path(scratch))
@@ -168,4 +169,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

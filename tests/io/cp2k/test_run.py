@@ -20,10 +20,10 @@ HERE = Path(__file__).parent
 CHAIN_MESH = [[(index + 0.5) / 12, 0, 0] for index in range(12)]
 
 
-@pytest.fixture(scope="module")
-def runs(tmp_path_factory):
+@pytest.fixture(scope="module", params=["2023.1", "2024.2", "2026.2"])
+def runs(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("cp2k")
-    with tarfile.open(HERE / "runs.tar.xz") as archive:
+    with tarfile.open(HERE / f"runs-{request.param}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder
 
@@ -190,11 +190,9 @@ def test_the_latest_of_a_projects_logs_counts(runs, copy):
 @pytest.mark.parametrize(
     ("name", "pattern", "replacement"),
     [
-        ("binary", r"energy \[a\.u\.\]:", "energy [hartree]"),
         ("binary", r"(  Total energy: .*\n)", r"\1  Total energy (extrapolated to T->0):  -1.0\n"),
         ("binary", r": ATOMIC COORDINATES IN ANGSTROM", ":  ATOMIC COORDINATES IN angstrom"),
         ("binary", r"(?m)^ {7}[ \d]{3}((?: {4}[ \d-]{3}){3})$", r"       ***\1"),
-        ("optimised", r"-+  Informations at step = +(\d+) -+", r"OPT| Step number   \1"),
     ],
 )  # fmt: skip
 def test_other_versions_wordings_change_nothing(runs, copy, name, pattern, replacement):
