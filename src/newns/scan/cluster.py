@@ -220,4 +220,5 @@ def _require(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError("Dask is not installed. Run: pip install 'newns[scan]'") from None
+        package = module.partition(".")[0].replace("_", "-")
+        raise InputError(f"Dask's {package} is not installed. Run: pip install {package}") from None

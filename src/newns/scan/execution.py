@@ -97,6 +97,7 @@ def execute(
         if cluster.kind != "local":  # the program may be installed only where the workers are
             tell("Waiting for a worker.")
             _result(client.submit(check, engine, samples, root, pure=False))
+        tell(f"{len(points) - count} of {len(points)} points are finished; running {count}.")
         yield from _dispatch(client, engine, points, chains, cluster)
 
 

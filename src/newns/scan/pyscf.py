@@ -76,7 +76,7 @@ class Pyscf:
 
     def _mean_field(self, point: Point) -> Any:
         if find_spec("pyscf") is None:
-            raise InputError("PySCF is not installed. Run: pip install 'newns[pyscf]'")
+            raise InputError("PySCF is not installed. Run: pip install pyscf")
         from pyscf import dft, gto
 
         try:

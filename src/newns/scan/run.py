@@ -97,7 +97,6 @@ def _compute(
     count = list(status.values()).count("missing")
     if not count:
         return {}
-    tell(f"{len(points) - count} of {len(points)} points are finished; running {count}.")
     failures, start = {}, time.monotonic()
     with closing(execute(scan.engine, points, scan.cluster, root)) as endings:
         for number, ending in enumerate(track(endings, count, "DFT"), 1):
