@@ -79,6 +79,11 @@ def test_one_bond_to_a_lattice_gives_pi_v_squared_times_its_dos():
     assert verdict("metal DOS", square_layers(1), adsorbate="H", bulk=shifted).verdict == "fails"
 
 
+def test_geometries_too_alike_to_contradict_separability_do_not_confirm_it():
+    found = verdict("separable", [newns.semi_ellipse(-1, 1, 1, center=c) for c in (0, 0.001)])
+    assert (found.verdict, found.value < 0.01) == ("not tested", True)
+
+
 def test_a_changing_coupling_is_separable_and_a_moving_band_is_not():
     found = verdict("separable", [newns.semi_ellipse(-1, v, 1) for v in (0.5, 1, 2)])
     assert (found.verdict, found.value) == ("holds", approx(0, abs=1e-12))

@@ -39,6 +39,7 @@ def test_build_then_show_writes_the_librarys_numbers(cli, run):
     model = model.project([1, 2])
     assert "Guessed the adsorbate: CO" in built.stderr
     assert_allclose(json.loads(built.stdout)["h_eff"], model.h_eff)
+    assert "--orbitals takes" not in cli("show", "m.h5").stdout  # its indices are not the run's
     for name in ("t.csv", "t.json"):
         assert cli("show", "m.h5", "--table", name, "--window", -2, 1, "--points", 7).exit_code == 0
     expected = model.delta(np.linspace(-2, 1, 7))[1, :, 0, 1]

@@ -55,6 +55,12 @@ def test_friction_of_runs_and_of_saved_models_agree(run, cli):
     assert saved[0]["lifetime_ps"] == pytest.approx(2 * expected)
 
 
+def test_friction_warns_once_of_what_both_geometries_share(run):
+    SURFACE.calculation(0.3).save("far.npz")
+    found = run("friction", "down.npz", "far.npz", "--broadening", 0.001, "--no-uncertainty")
+    assert sum("too small for this k-mesh" in text for text in found["warnings"]) == 1
+
+
 def test_friction_of_models_without_a_structure_takes_a_step(run):
     models = newns.wide_band(0.1, 0.3), newns.wide_band(0.12, 0.3)
     for index, model in enumerate(models):

@@ -135,6 +135,20 @@ def test_the_command_writes_tables_a_figure_and_a_landscape_without_redoing_poin
     assert (folder.results / "landscape.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("command", ["inspect", "analyze", "export"])
+def test_a_results_folder_stands_for_its_landscape(finished, cli, command):
+    folder = finished[0]
+    cli("scan", folder.file)
+    by_folder, by_file = (
+        json.loads(cli(command, path, "--json").stdout) | {"path": ""}
+        for path in (folder.results, folder.results / "landscape.h5")
+    )
+    assert by_folder == by_file
+    assert (
+        "is an input" in cli("export", folder.results, "-o", folder.results / "landscape.h5").stderr
+    )
+
+
 def test_runs_are_adopted_by_geometry_and_spin(finished, folder, cli):
     source, result = finished
     folder.change("[1.2, 1.5, 1.9]", "[1.2, 1.35, 1.5, 1.9]")

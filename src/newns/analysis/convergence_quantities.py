@@ -1,6 +1,7 @@
 """The results that can be converged, and how each is measured on one mesh."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,10 +10,11 @@ import numpy as np
 
 from newns.arrays import RealArray
 from newns.electronic.calculation import Calculation, Mesh
-from newns.errors import InputError, require_non_negative
+from newns.errors import InputError, NewnsWarning, require_non_negative, warn
 from newns.mapping.build import build
 from newns.mapping.problem import SCHEMES, adsorbate_atoms
 from newns.model.model import Model
+from newns.model.trust import first_of_each_kind
 from newns.observables.displacement import Displacements, Masses
 from newns.observables.dynamics import checked_excitation, populations, tunnelling_rates
 from newns.observables.energy import binding_energy, hybridization_energy, orthogonalization_energy
@@ -62,7 +64,10 @@ class Runs:
         options = {**self.options, "scheme": scheme or self.options.get("scheme", SCHEMES[0])}
         key = (mesh, options["scheme"])
         if key not in self._made:
-            self._made[key] = [build(calc, kmesh=mesh, **options) for calc in self.inputs]
+            with warnings.catch_warnings(action="ignore", category=NewnsWarning):
+                self._made[key] = [build(calc, kmesh=mesh, **options) for calc in self.inputs]
+            for doubt in first_of_each_kind(text for m in self._made[key] for text in m.warnings):
+                warn(doubt)
         return list(self._made[key])
 
     def golden_rule(

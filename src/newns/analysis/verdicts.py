@@ -47,6 +47,7 @@ class Verdict:
         note: why there is no value, or what to bear in mind.
         fit: the assumed Δ_μμ, (spin, n, nE), in eV.
         orbital: the best single orbital's coefficients, (spin, n, 1).
+        decisive: False if the data could not have contradicted the assumption.
     """
 
     assumption: str
@@ -58,6 +59,7 @@ class Verdict:
     note: str = ""
     fit: RealArray | None = field(default=None, repr=False)
     orbital: Any = field(default=None, repr=False)
+    decisive: bool = True
 
     @property
     def measure(self) -> str:
@@ -72,7 +74,7 @@ class Verdict:
     @property
     def verdict(self) -> str:
         """One of "holds", "roughly", "fails" and "not tested"."""
-        if self.value is None:
+        if self.value is None or not self.decisive:
             return "not tested"
         sign = 1 if self.measure == "error" else -1
         passed = sum(sign * self.value <= sign * limit for limit in LIMITS[self.measure])
@@ -251,7 +253,8 @@ class Judge:
         points = np.unique(np.linspace(0, len(models) - 1, _MOST_COSTED_POINTS).astype(int))
         changes = [costs.energy_change(models[point], assumed(point)) for point in points]
         note = "The change in E_hyb is the largest along the path."
-        if max(row["change_with_R"] for row in rows) < LIMITS["error"][0]:
+        decisive = max(row["change_with_R"] for row in rows) >= LIMITS["error"][0]
+        if not decisive:
             note += " Δ hardly changes between these geometries, so it could not have failed."
         return Verdict(
             "separable",
@@ -262,6 +265,7 @@ class Judge:
             costs.lifetime([assumed(point) for point in self.subject.pair]),
             note,
             fits[self.subject.point, : self.subject.model.spins],
+            decisive=decisive,
         )
 
     def _assuming(self, point: int, curves: RealArray) -> Model:

@@ -7,19 +7,17 @@ import typer
 
 from newns.cli import options
 from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import check_outputs, open_calculation, open_model
+from newns.cli.inputs import check_outputs
 from newns.cli.printing import print_fields, print_json, print_table
-from newns.errors import InputError, naming, require_finite, warn
+from newns.cli.subject import open_subject
+from newns.errors import InputError, require_finite
 from newns.files import check_writable
 from newns.io.exports.fcidump import write_fcidump
 from newns.io.exports.hamiltonian import Hamiltonian, write_hdf5, write_tables
 from newns.io.exports.matsubara import write_matsubara
-from newns.io.stored import is_stored
 from newns.landscape.bath import discretize
 from newns.landscape.landscape import Landscape
-from newns.landscape.storage import read_landscape
 from newns.model.model import Model
-from newns.model.storage import stored_content
 from newns.progress import tell
 
 _ERRORS = {
@@ -108,7 +106,10 @@ def command(
         check_writable(fcidump)
     if (require_finite("U", hubbard_u) or subtract_mean_field) and not fcidump:
         raise InputError("U goes only into a FCIDUMP file. Name one with --fcidump.")
-    subject = _at_point(_open(sources, choices), point)
+    opened = open_subject(sources, choices)[0]
+    if isinstance(opened, list):
+        raise InputError(f"{sources[0]} is a finished model. Give it alone, or give the DFT runs.")
+    subject = _at_point(opened, point)
     if isinstance(subject, Landscape) and (matsubara or fcidump):
         raise InputError(
             "--matsubara and --fcidump hold one geometry. "
@@ -126,24 +127,6 @@ def command(
         write_tables(hamiltonian, tables)
     written = [str(path) for path in (output, tables, matsubara, fcidump) if path]
     _report(hamiltonian, written, json)
-
-
-def _open(sources: list[Path], choices: Choices) -> Model | Landscape:
-    if len(sources) > 1:
-        calcs = (open_calculation(source, choices.fermi_energy) for source in sources)
-        return Landscape.from_calculations(calcs, **choices.keywords())
-    if not is_stored(sources[0]) or stored_content(sources[0]) != "landscape":
-        return open_model(sources[0], choices)
-    with naming(sources[0]):
-        if fixed := choices.keywords("orbitals") or choices.fermi_energy is not None:
-            name = "fermi-energy" if fixed is True else min(fixed)
-            raise InputError(f"--{name} cannot change a saved landscape. Give the DFT runs.")
-        landscape = read_landscape(sources[0])
-        if choices.orbitals is not None:
-            landscape = landscape.project(choices.orbitals)
-    for doubt in landscape.warnings:
-        warn(doubt)
-    return landscape
 
 
 def _at_point(subject: Model | Landscape, point: int | None) -> Model | Landscape:

@@ -12,7 +12,7 @@ from newns.errors import InputError, naming, warn
 from newns.files import check_writable
 from newns.io import pdos_table
 from newns.io.reading import read
-from newns.io.stored import is_stored, load
+from newns.io.stored import SCAN_LANDSCAPE, is_stored, load
 from newns.io.tables import TABLE_SUFFIXES
 from newns.mapping.build import build
 from newns.model.model import Model
@@ -30,6 +30,7 @@ def check_outputs(
         if path is not None:
             check_writable(path, suffixes)
     taken = {path.expanduser().resolve() for path in inputs}
+    taken |= {path / SCAN_LANDSCAPE for path in taken if (path / SCAN_LANDSCAPE).is_file()}
     for path in filter(None, (table, figure, *others)):
         if path.expanduser().resolve() in taken:
             raise InputError(f"{path} is an input or another output. Choose another name.")

@@ -16,11 +16,12 @@ import typer
 from newns.cli import options
 from newns.cli.inputs import check_outputs
 from newns.cli.printing import print_fields, print_json, print_table
+from newns.io.stored import SCAN_LANDSCAPE, SCAN_POINTS
 from newns.io.tables import write_table
 from newns.landscape.landscape import Landscape
 from newns.progress import tell
 from newns.report.figure import save_figure
-from newns.report.landscapes import landscape_figure
+from newns.report.landscapes import landscape_figure, name_orbitals
 from newns.scan.cluster import job_script
 from newns.scan.example import write_example
 from newns.scan.run import ScanResult, check_scan, results_folder, run_scan
@@ -145,7 +146,7 @@ def _write(result: ScanResult, folder: Path, table: Path | None, figure: Path | 
         return path.relative_to(folder.absolute()) if path else ""
 
     tables: dict[Path, Any] = {
-        folder / "points.csv": {
+        folder / SCAN_POINTS: {
             "point": [outcome.label for outcome in result.outcomes],
             "status": [outcome.status for outcome in result.outcomes],
             "archive": [relative(outcome.archive) for outcome in result.outcomes],
@@ -159,8 +160,8 @@ def _write(result: ScanResult, folder: Path, table: Path | None, figure: Path | 
     if (landscape := result.landscape) is not None:
         settings = landscape.settings
         tables |= dict.fromkeys(filter(None, (folder / "landscape.csv", table)), landscape.table())
-        landscape.save(folder / "landscape.h5")
-        written = [folder / "landscape.h5", *filter(None, (folder / "landscape.png", figure))]
+        landscape.save(folder / SCAN_LANDSCAPE)
+        written = [folder / SCAN_LANDSCAPE, *filter(None, (folder / "landscape.png", figure))]
         drawing = landscape_figure(landscape)
         for path in written[1:]:
             save_figure(drawing, path)
@@ -189,11 +190,11 @@ def _show(result: ScanResult) -> None:
 
 
 def _show_landscape(landscape: Landscape) -> None:
-    columns, labels = landscape.table(), landscape.labels
+    columns = landscape.table()
     headers = [f"{landscape.coordinate_name} (Å)", *(_HEADERS.get(k, k) for k in [*columns][1:])]
     count = len(landscape.coordinates)
     shown = np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int))
-    orbitals = ", ".join(labels) if len(labels) <= 5 else f"{len(labels)} orbitals"
+    orbitals = name_orbitals(landscape.labels)
     part = f" ({len(shown)} of {count} points)" * (len(shown) < count)
     rows = [[f"{column[row]:.4f}" for column in columns.values()] for row in shown]
     print_table(f"Energies from the first point, with {orbitals}{part}", headers, rows)

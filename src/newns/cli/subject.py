@@ -1,4 +1,4 @@
-"""Opening what `analyze` and `report` take: a run, a model, a landscape, or several of a path."""
+"""Opening the input of `analyze`, `report` and `export`: a run, a model, a landscape or a path."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,12 +11,11 @@ from newns.cli.choices import Choices
 from newns.cli.inputs import holds_model, open_calculation, open_model
 from newns.electronic.calculation import Calculation
 from newns.errors import InputError, naming, warn
-from newns.io.stored import is_stored
+from newns.io.stored import holds_landscape, stored_file
 from newns.landscape.landscape import Landscape
 from newns.landscape.storage import read_landscape
 from newns.mapping.build import build
 from newns.model.model import Model
-from newns.model.storage import stored_content
 
 Inputs = Annotated[
     list[Path],
@@ -49,7 +48,7 @@ def open_subject(
 ) -> tuple[Model | Landscape | list[Model], Calculation | None]:
     """Return the models, and the run of lowest energy if runs were given."""
     finished = [holds_model(path) for path in paths]
-    if len(paths) == 1 and is_stored(paths[0]) and stored_content(paths[0]) == "landscape":
+    if len(paths) == 1 and holds_landscape(paths[0]):
         return _saved_landscape(paths[0], choices), None
     if all(finished):
         models = [open_model(path, choices) for path in paths]
@@ -74,10 +73,11 @@ def open_subject(
 
 
 def _saved_landscape(path: Path, choices: Choices) -> Landscape:
-    landscape = read_landscape(path)
+    landscape = read_landscape(stored_file(path))
     with naming(path):
         fixed = sorted(choices.keywords("broadening", "orbitals"))
-        for name in fixed + ["fermi-energy"] * (choices.fermi_energy is not None):
+        if fixed or choices.fermi_energy is not None:
+            name = fixed[0] if fixed else "fermi-energy"
             raise InputError(
                 f"--{name} cannot change a saved landscape. Give its DFT runs instead."
             )

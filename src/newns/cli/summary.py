@@ -57,7 +57,7 @@ def print_settings(model: Model) -> None:
         {
             "Source": model.origin.get("path"),
             "Adsorbate": source and describe_atoms(source.atoms, source.adsorbate),
-            "Orbitals": f"{model.size} ({settings.get('orbitals', 'all')})",
+            "Orbitals": f"{model.size} ({str(settings.get('orbitals', 'all')).strip('[]')})",
             "Scheme": scheme,
             "k-mesh": mesh,
             "Symmetry": symmetry,
@@ -71,6 +71,7 @@ def print_model(model: Model) -> None:
     print_settings(model)
     matrices = (model.s_eff, model.h_eff, model.delta([0.0])[:, 0], model.level_shift([0.0])[:, 0])
     bare, effective, eta = model.bare_levels()[0], model.levels()[0], model.eta([0.0])[:, 0]
+    is_whole = model.settings.get("orbitals", "all") == "all"
     for spin, name in enumerate(SPIN_NAMES[model.spins - 1]):
         which = f"spin {name}" if name else "one spin"
         print_table(
@@ -82,7 +83,7 @@ def print_model(model: Model) -> None:
             ],
         )
         print_table(
-            f"Levels from E_F ({which}); --orbitals takes these indices",
+            f"Levels from E_F ({which})" + "; --orbitals takes these indices" * is_whole,
             ["Index", "of H_aa, S_aa (eV)", "of H_eff, S_eff (eV)"],
             [[i, f"{bare[spin, i]:.3f}", f"{effective[spin, i]:.3f}"] for i in range(model.size)],
         )

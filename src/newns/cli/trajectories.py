@@ -162,8 +162,6 @@ def _analytic(gamma: float | None, mass: float | None, bath: int | None) -> "Sys
 
 def _landscape(source: str, orbitals: str | None) -> "System":
     path = Path(source).expanduser()
-    if path.is_dir():
-        path /= "landscape.h5"
     found = example_landscape() if source.lower() == "example" and not path.exists() else load(path)
     if not isinstance(found, Landscape):
         raise InputError(f"{path} holds one geometry's model. Give a landscape, from `newns scan`.")

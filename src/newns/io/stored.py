@@ -1,5 +1,7 @@
 """Opening our own HDF5 files."""
 
+from pathlib import Path
+
 import h5py
 
 from newns.errors import InputError
@@ -9,17 +11,40 @@ from newns.landscape.storage import read_landscape
 from newns.model.model import Model
 from newns.model.storage import load_model, stored_content
 
+SCAN_LANDSCAPE, SCAN_POINTS = "landscape.h5", "points.csv"
+
+
+def stored_file(path: PathLike) -> Path:
+    """Return the landscape in a scan's results folder, and any other path as it is."""
+    found = existing(path)
+    if not (found / SCAN_POINTS).is_file() or not (found / "points").is_dir():
+        return found
+    if not (found / SCAN_LANDSCAPE).is_file():
+        raise InputError(
+            f"{found} is a scan with no landscape, which takes two finished points of a "
+            f"coordinate. Finish the scan, or give an archive from its {SCAN_POINTS}."
+        )
+    return found / SCAN_LANDSCAPE
+
 
 def is_stored(path: PathLike) -> bool:
-    """Whether this is an HDF5 file, or is named as one."""
-    found = existing(path)
+    """Whether this is an HDF5 file, is named as one, or is a scan's results folder."""
+    found = stored_file(path)
     return found.is_file() and (found.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(found))
 
 
+def holds_landscape(path: PathLike) -> bool:
+    """Whether this is a saved landscape."""
+    return is_stored(path) and stored_content(stored_file(path)) == "landscape"
+
+
 def load(path: PathLike) -> Model | Landscape:
-    """Open a model or a landscape that `save` wrote, in this release or an earlier one."""
+    """Open a model or a landscape that `save` wrote, in this release or an earlier one.
+
+    A scan's results folder stands for its landscape.
+    """
     if not is_stored(path):
         raise InputError(
             f"{path} is not a saved model or landscape. Open a DFT run with newns.read."
         )
-    return read_landscape(path) if stored_content(path) == "landscape" else load_model(path)
+    return read_landscape(stored_file(path)) if holds_landscape(path) else load_model(path)

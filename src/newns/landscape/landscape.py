@@ -27,6 +27,7 @@ from newns.landscape.path import checked_corners, measure_path
 from newns.landscape.series import build_series, source_of
 from newns.landscape.tracking import project_along
 from newns.model.model import Model
+from newns.model.trust import first_of_each_kind
 from newns.units import AMU, FS_PER_PS, HBAR
 
 FRICTION_METHODS = ("phase", "channels")
@@ -138,15 +139,13 @@ class Landscape:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The reasons for doubt. Of the points' that differ only in a number, the first."""
-        kinds: dict[str, str] = {}
-        for text in (text for model in self.models for text in model.warnings):
-            kinds.setdefault(text[-60:], text)
+        kinds = first_of_each_kind(text for model in self.models for text in model.warnings)
         gaps = [
             f"The gap from {low:g} to {high:g} Å is far wider than the steps beside it, so the "
             "splines may show barriers and friction there that are not real. Add points in it."
             for low, high in wide_gaps(self.coordinates)
         ]
-        return (*kinds.values(), *gaps)
+        return (*kinds, *gaps)
 
     @cached_property
     def dft_energy(self) -> RealArray:

@@ -1,10 +1,20 @@
 """Warnings that depend on a model's orbitals or broadening, and so change with them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from newns.arrays import Array
 
 _SWALLOWED = 0.1  # share of an orbital's norm that is left outside the surface's span
+
+
+def first_of_each_kind(warnings: Iterable[str]) -> list[str]:
+    """Drop the warnings that differ from an earlier one only in a number: they end alike."""
+    kinds: dict[str, str] = {}
+    for text in warnings:
+        kinds.setdefault(text[-60:], text)
+    return list(kinds.values())
 
 
 def coarse_mesh_warnings(level_spacing: float | None, broadening: float) -> list[str]:

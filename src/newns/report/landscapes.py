@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 MOST_MARKERS = 60
 
 
+def name_orbitals(labels: tuple[str, ...]) -> str:
+    """Return a few orbitals' labels, or the number of many."""
+    return ", ".join(labels) if len(labels) <= 3 else f"{len(labels)} orbitals"
+
+
 def landscape_figure(landscape: Landscape) -> "Figure":
     """Draw E_DFT; its parts E_hyb and V_N; and the friction, or a free molecule's excited state.
 
@@ -38,9 +43,7 @@ def landscape_figure(landscape: Landscape) -> "Figure":
             axes[panel].plot(points, curve(points), "o", color=colour, markersize=4)
     for axis in axes[:2]:
         axis.set_ylabel("Energy from the first point (eV)")
-    labels = landscape.labels
-    kept = ", ".join(labels) if len(labels) <= 3 else f"{len(labels)} orbitals"
-    axes[1].set_title(literal(f"With {kept}"), fontsize="medium")
+    axes[1].set_title(literal(f"With {name_orbitals(landscape.labels)}"), fontsize="medium")
     if landscape.has_surface:
         for method, style in zip(FRICTION_METHODS, ("--", "-"), strict=True):
             axes[2].plot(fine, landscape.friction_at(fine, method), style, label=method)

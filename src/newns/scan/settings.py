@@ -10,7 +10,7 @@ import numpy as np
 from ase import Atoms
 
 from newns.arrays import IntArray
-from newns.electronic.adsorbate import NON_METALS, guess_adsorbate, select_atoms
+from newns.electronic.adsorbate import NON_METALS, describe_atoms, guess_adsorbate, select_atoms
 from newns.errors import InputError, naming, require_positive
 from newns.files import PathLike
 from newns.mapping.problem import SCHEMES
@@ -107,7 +107,7 @@ def _adsorbate(top: Table, structure: Atoms, is_molecule: bool) -> IntArray:
         guess = np.arange(len(structure)) if is_molecule else guess_adsorbate(structure)
     except InputError:
         raise top.wrong("adsorbate", 'its symbols or indices from 0, such as "C,O"') from None
-    tell(f"Took {structure[guess].get_chemical_formula()} as the adsorbate.")
+    tell(f"Guessed the adsorbate: {describe_atoms(structure, guess)}.")
     return guess
 
 

@@ -128,8 +128,8 @@ def vibration(
         level = require_count("level", 1 if level is None else level, 0, 10**6)
         if level >= len(levels.energies):
             raise InputError(
-                f"The well at {well.center:.3f} Å holds {len(levels.energies)} levels within the "
-                f"scanned range, so there is no level {level}. Choose a lower one, or an energy."
+                f"The well at {well.center:.3f} Å holds no level {level} within the scanned range. "
+                "Choose a lower level or an energy, or scan further on both sides."
             )
         energy = float(levels.energies[level])
         if levels.errors[level] > 0.02 * energy:

@@ -14,6 +14,7 @@ from newns.observables.occupation import occupations
 from newns.observables.rates import NO_FRICTION
 from newns.report.charts import Chart, Table
 from newns.report.html.blocks import Section, Text, by_spin, judged_orbitals, table_of
+from newns.report.landscapes import name_orbitals
 from newns.units import HBAR
 
 
@@ -43,7 +44,8 @@ def landscape_energies(landscape: Landscape) -> Section:
         "Along the path", landscape.coordinates, curves, "energy (eV)", axis, main="E_DFT"
     )
     columns = {axis: landscape.coordinates} | {f"{k} (eV)": v for k, v in curves.items()}
-    words = f"E_DFT = E_hyb + V_N, from the first point, for {len(landscape.labels)} orbitals."
+    kept = name_orbitals(landscape.labels)
+    words = f"E_DFT = E_hyb + V_N, from the first point, for {kept}."
     table = table_of(
         "Energies along the path", {k: v.round(4).tolist() for k, v in columns.items()}
     )
@@ -95,9 +97,10 @@ def lifetimes(analysis: Analysis, landscape: Landscape | None) -> Section:
         f"{method} (ps)": [float(f"{1 / r:.3g}") if r > NO_FRICTION else np.inf for r in values]
         for method, values in rates.items()
     }
+    kept = name_orbitals(landscape.labels)
     blocks += [
-        f"Motion along the path loses its energy to electrons at the rate γ, here for "
-        f"{len(landscape.labels)} orbitals. Both formulas depend strongly on the mesh, the "
+        "Motion along the path loses its energy to electrons at the rate γ, here for "
+        f"{kept}. Both formulas depend strongly on the mesh, the "
         "broadening and the orbitals, and give nothing for a move that breaks the site's symmetry.",
         [Chart("Electronic friction", landscape.coordinates, rates, "γ (1/ps)", axis)],
         table_of("Vibrational lifetimes", {axis: landscape.coordinates.round(4).tolist()} | lives),
