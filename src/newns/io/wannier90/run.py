@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from ase import Atoms
-from ase.geometry import find_mic
 
-from newns.arrays import IntArray, RealArray
+from newns.arrays import IntArray
 from newns.electronic.calculation import Calculation, Mesh
 from newns.electronic.lattice import LatticeMatrix
 from newns.electronic.orbitals import UNKNOWN_L, Orbitals
@@ -17,8 +16,9 @@ from newns.io.elements import Elements, cell_keys
 from newns.io.folders import companion, folder_of, matching, only_run, plain_name
 from newns.io.interpolation import Interpolation
 from newns.io.parsing import no_fermi_level, parsing, spin_orbit
+from newns.io.wannier90.centres import nearest_atoms, read_centres, refuse_split_centres
 from newns.io.wannier90.hopping import at_nearest_images, read_hopping
-from newns.io.wannier90.win import Win, read_centres
+from newns.io.wannier90.win import Win
 
 _RUN_FILE = re.compile(r"(.+?)(_hr\.dat|_wsvec\.dat|_centres\.xyz|\.win|\.wout)")
 # How VASP and the users of Quantum ESPRESSO name the two spins.
@@ -27,7 +27,6 @@ _SPIN_NAMES = (
     (r"(?<![A-Z])UP|UP$", ("DN", "DOWN", "DW")),
     (r"\.1$", (".2",)),
 )
-_OFF_ATOM = 0.7  # of the distance to the second-nearest atom
 
 
 @dataclass(frozen=True)
@@ -121,6 +120,7 @@ def _channel(folder: Path, seed: str) -> _Channel:
                 "Switch them off and run Wannier90 again with `restart = plot`."
             )
     atoms, hopping = win.structure(), read_hopping(path)
+    refuse_split_centres(folder, seed, win)
     centres = read_centres(folder, seed, win, hopping.size)
     notes = ["Wannier functions are orthonormal and have no l. Each is given to its nearest atom."]
     with parsing(path):
@@ -135,7 +135,7 @@ def _channel(folder: Path, seed: str) -> _Channel:
                 "centres. Put it beside _hr.dat to have exactly Wannier90's bands."
             )
             notes.append(f"The images of {seed}_wsvec.dat were found again from the centres.")
-        owners, shifts = _nearest_atoms(atoms, centres)
+        owners, shifts = nearest_atoms(atoms, centres)
         order = np.argsort(np.argsort(owners, kind="stable"))
         hopping = hopping.moved(shifts).relabelled(order, np.ones_like(order))
         return _Channel(win, atoms, np.sort(owners), hopping.matrices()[0], notes)
@@ -151,21 +151,3 @@ def _reinterpolated(hopping: Elements, sites: Atoms, mesh: Mesh) -> Elements:
         hopping.matrices()[0].at(kpoints)
     ).elements()
     return Elements(hopping.size, cell_keys(cells), rows, columns, values[None])
-
-
-def _nearest_atoms(atoms: Atoms, centres: RealArray) -> tuple[IntArray, IntArray]:
-    """Return each function's atom, and the cells by which to move the function onto it."""
-    offsets = (centres[:, None] - atoms.positions).reshape(-1, 3)
-    nearest, distances = find_mic(offsets, atoms.cell)
-    distances = distances.reshape(len(centres), len(atoms))
-    owners = np.argmax(distances <= distances.min(axis=1, keepdims=True) + 1e-4, axis=1)
-    moves = (nearest - offsets).reshape(len(centres), -1, 3)[np.arange(len(centres)), owners]
-    if len(atoms) > 1:
-        first, second = np.sort(distances)[:, :2].T
-        if between := np.count_nonzero(first > _OFF_ATOM * second):
-            warn(
-                f"{between} Wannier functions lie between atoms, and each is given to the nearest. "
-                "If one lies between the adsorbate and the surface, the model depends on that "
-                "choice: use atom-centred projections with `num_iter = 0`."
-            )
-    return owners, np.rint(atoms.cell.scaled_positions(moves)).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Wannier90's input file, and the centres of its functions."""
+"""Wannier90's input file."""
 
 import re
 from pathlib import Path
@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 from ase import Atoms
 
-from newns.arrays import RealArray
 from newns.electronic.calculation import Mesh
 from newns.errors import InputError
 from newns.files import read_text
-from newns.io.folders import companion
-from newns.io.parsing import NUMBER, damaged, element_of, integers, numbers, parsing
+from newns.io.parsing import damaged, element_of, integers, numbers, parsing
 from newns.units import BOHR
 
 _BLOCK = re.compile(r"(?ms)^[ \t]*begin[ \t:=]*(\w+)(.*?)^[ \t]*end[ \t:=]*\1")
@@ -70,33 +68,3 @@ class Win:
             if not (np.isfinite(places).all() and 1e-3 < abs(np.linalg.det(cell)) < np.inf):
                 raise damaged("its cell is flat or a coordinate is not finite")
             return Atoms([element_of(row[0]) for row in rows], places, cell=cell, pbc=True)
-
-
-def read_centres(folder: Path, seed: str, win: Win, size: int) -> RealArray:
-    """Return the centres in Å, in the cells that H(R) refers to."""
-    # With translate_home_cell the .xyz file wraps the centres, and H(R) does not follow them.
-    wrapped = win.flag("translate_home_cell")
-    if not wrapped and (path := companion(folder, f"{seed}_centres.xyz")):
-        rows = [line.split() for line in read_text(path).splitlines()[2:]]
-        words, unit = [" ".join(row[1:4]) for row in rows if row[:1] == ["X"]], 1.0
-        complete = bool(rows) and rows[-1][:1] != ["X"]
-    elif path := companion(folder, f"{seed}.wout"):
-        _, complete_mark, final = read_text(path).rpartition("Final State")
-        final, end, _ = final.partition("Sum of centres")
-        triples = re.findall(r"WF centre and spread +\d+ +\((.*)\)", final)
-        words = [" ".join(re.findall(NUMBER, triple)) for triple in triples]
-        unit = BOHR if win.word("length_unit").startswith("bohr") else 1.0
-        complete = bool(complete_mark and end)
-    else:
-        raise InputError(
-            f"{folder / seed}.wout is missing, and translate_home_cell has moved the centres in "
-            "the .xyz file. Put the .wout file beside it."
-            if wrapped
-            else f"{folder / seed}_centres.xyz is missing. Add `write_xyz = true` to {seed}.win "
-            f"and run Wannier90 again, or put {seed}.wout beside it."
-        )
-    with parsing(path):
-        centres = numbers(" ".join(words))
-        if not complete or len(centres) != 3 * size or not np.all(abs(centres) < 1e6):
-            raise damaged(f"it does not hold the centres of {size} functions")
-        return unit * centres.reshape(size, 3)
