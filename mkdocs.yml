@@ -27,7 +27,7 @@ plugins:
             show_docstring_attributes: true
             docstring_options: { warnings: false }
 nav:
-  - index.md
+  - Start here: index.md
   - Tasks:
       - tasks/model.md
       - tasks/energy.md

@@ -217,7 +217,9 @@ def _print_ensemble(ensemble: "Ensemble") -> None:
             "Duration (fs)": f"{settings['duration_fs']:g}, in steps of {settings['step_fs']:.4g}",
             "Bath states": settings["bath"],
             "Energy loss (eV)": _with_error(ensemble.energy_loss),
-            "Lifetime (ps)": None if lifetime is None else _with_error(lifetime),
+            "Lifetime (ps)": _with_error(lifetime)
+            if lifetime and lifetime.value < math.inf
+            else None,
             "Error of the total energy (eV)": None
             if ensemble.energy_error is None
             else f"{ensemble.energy_error:.1e}",

@@ -280,7 +280,7 @@ class Landscape:
     def __repr__(self) -> str:
         return (
             f"<Landscape of {len(self.models)} points, {self.coordinate_name} from "
-            f"{self.coordinates[0]:g} to {self.coordinates[-1]:g} Å, {len(self.labels)} orbitals>"
+            f"{self.coordinates[0]:g} to {self.coordinates[-1]:g} Å, {len(self.labels)} orbital(s)>"
         )
 
     def _repr_html_(self) -> str:
