@@ -16,7 +16,7 @@ import numpy as np
 from pages import write_markdown
 
 from newns.io.tables import write_table
-from newns.landscape.interpolation import spline, wide_gaps
+from newns.landscape.interpolation import spline
 from newns.report.figure import COLOURS, new_figure, save_figure
 from newns.scan.run import run_scan
 from newns.scan.settings import read_scan
@@ -42,6 +42,7 @@ PARTS = {
 }
 DFT, HYBRIDIZATION, BARE = PARTS
 EXCITED = "excited_energy_eV"
+SPIN_ONSET = (2.35, 2.5)  # Å; the corners of the landscape along H's height
 NOT_RUN = "not run"
 
 
@@ -92,19 +93,13 @@ class Curve:
         if not rows:
             return
         zero = np.abs(self.points - reference).argmin()
-        corners = [
-            i for i in range(1, len(rows) - 1) if self.has_point([*self.sites], self.points[i])
-        ]
-        gaps = wide_gaps(self.points)  # the splines break there, and are not drawn across
-        corners += [i for i in range(1, len(rows) - 1) if self.has_point(gaps, self.points[i])]
+        breaks = SPIN_ONSET if name == "h_height" else [*self.sites]
+        corners = [i for i in range(1, len(rows) - 1) if self.has_point(breaks, self.points[i])]
         for column in {*PARTS, EXCITED} & set(rows[0]):
             offset = float(rows[zero][DFT if column == EXCITED else column])
             values = np.array([float(row[column]) - offset for row in rows])
             self.curves[column] = spline(self.points, values, tuple(corners))
         self.fine = np.union1d(np.linspace(self.points[0], self.points[-1], 2000), self.points)
-        self.known = np.ones(len(self.fine), bool)
-        for low, high in gaps:
-            self.known &= (self.fine <= low) | (self.fine >= high)
 
     @staticmethod
     def has_point(points, value):
@@ -123,12 +118,7 @@ class Curve:
         axis.set_title(self.title + part, fontsize="medium")
         axis.set(xlabel=f"{self.axis} (Å)", ylabel="Energy (eV)")
         for column, (label, colour) in columns.items() if self.curves else ():
-            axis.plot(
-                self.fine,
-                np.where(self.known, self.curves[column](self.fine), np.nan),
-                color=colour,
-                label=label,
-            )
+            axis.plot(self.fine, self.curves[column](self.fine), color=colour, label=label)
             axis.plot(
                 self.points, self.curves[column](self.points), "o", color=colour, markersize=4
             )

@@ -83,6 +83,16 @@ def test_a_run_that_converged_to_the_opposite_spin_changes_nothing(wire):
     assert flipped.friction() == pytest.approx(steady.friction())
 
 
+def test_the_onset_of_polarisation_does_not_ring_through_the_restricted_stretch(wire):
+    heights, splittings = (1.0, 1.1, 1.2, 1.3, 1.4, 1.5), (0, 0, 0, 0, 1.0, 1.2)
+    path = Landscape.from_calculations(map(wire, heights, [0] * 6, splittings), "H")
+    inner = Landscape.from_calculations(map(wire, heights[:4]), "H")
+    between = [0.05, 0.15, 0.25]
+    assert path.corners == (3, 4)
+    assert path.friction_at(between) == pytest.approx(inner.friction_at(between))
+    assert path.bare_potential_at(between) == pytest.approx(inner.bare_potential_at(between))
+
+
 def test_slopes_jump_at_a_corner_and_the_path_may_close(wire):
     places = [(1, 0), (1.2, 0), (1.4, 0), (1.4, 0.15), (1.4, 0.3), (1.2, 0.15), (1, 0)]
     path = Landscape.from_calculations((wire(*place) for place in places), "H")
@@ -196,6 +206,6 @@ def test_doubtful_series_are_warned_of(wire):
 
 def test_a_gap_that_the_splines_cannot_bridge_is_warned_of():
     even = newns.example_landscape()
-    gapped = replace(even, coordinates=np.r_[even.coordinates[:-1], 3.6])
+    gapped = replace(even, coordinates=np.r_[even.coordinates[:-1], 4.5])
     assert not any("gap" in text for text in even.warnings)
-    assert any("gap from 1.5 to 3.6" in text for text in gapped.warnings)
+    assert any("gap from 2.8 to 4.5" in text for text in gapped.warnings)

@@ -6,6 +6,7 @@ import h5py
 
 from newns.errors import InputError
 from newns.files import PathLike, existing
+from newns.io.reading import is_run
 from newns.landscape.landscape import Landscape
 from newns.landscape.storage import read_landscape
 from newns.model.model import Model
@@ -17,14 +18,15 @@ SCAN_LANDSCAPE, SCAN_POINTS = "landscape.h5", "points.csv"
 def stored_file(path: PathLike) -> Path:
     """Return the landscape in a scan's results folder, and any other path as it is."""
     found = existing(path)
-    if not (found / SCAN_POINTS).is_file() or not (found / "points").is_dir():
-        return found
-    if not (found / SCAN_LANDSCAPE).is_file():
+    is_scan = (found / SCAN_POINTS).is_file() and (found / "points").is_dir()
+    if (found / SCAN_LANDSCAPE).is_file() and (is_scan or not is_run(found)):
+        return found / SCAN_LANDSCAPE
+    if is_scan and not is_run(found):
         raise InputError(
             f"{found} is a scan with no landscape, which takes two finished points of a "
             f"coordinate. Finish the scan, or give an archive from its {SCAN_POINTS}."
         )
-    return found / SCAN_LANDSCAPE
+    return found
 
 
 def is_stored(path: PathLike) -> bool:

@@ -51,7 +51,7 @@ class FiniteLandscape:
     bare_potential: RealArray  # (points,)
     electrons: tuple[int, ...]  # in each spin's H, the same for every R
     degeneracy: int = 2  # electrons in a filled level: 2 if restricted, 1 if polarised or spinless
-    corners: tuple[int, ...] = ()  # points at which the path turns, so that slopes jump
+    corners: tuple[int, ...] = ()  # points at which slopes jump
     labels: tuple[str, ...] = ()  # of the adsorbate orbitals
     settings: Mapping[str, Any] = field(default_factory=dict)  # how it was made, JSON-ready
     errors: Mapping[str, float] = field(default_factory=dict)  # measured against the continuum

@@ -24,7 +24,7 @@ from newns.landscape.energies import (
 )
 from newns.landscape.interpolation import PositiveSpline, inside, spline, wide_gaps
 from newns.landscape.path import checked_corners, measure_path
-from newns.landscape.series import build_series, source_of
+from newns.landscape.series import build_series, source_of, spin_onsets
 from newns.landscape.tracking import project_along
 from newns.model.model import Model
 from newns.model.trust import first_of_each_kind
@@ -46,7 +46,7 @@ class Landscape:
         mass: in amu, such that m ΔR² = Σ m_i |Δr_i|².
         models: one for each point, in orbitals that follow the path.
         hybridization_energy: E_hyb, (points,), for both spins, at T = 0 with no broadening.
-        corners: the points at which the path turns, so that slopes jump.
+        corners: the points at which slopes jump: the path turns, or the polarisation sets in.
         coordinate_name: for tables and figures.
     """
 
@@ -80,7 +80,7 @@ class Landscape:
                 the length along the path from the first.
             coordinate_name: such as "height".
             mass: in amu; from the geometries by default.
-            corners: the points at which the path turns; from the geometries by default.
+            corners: where splines break; from the geometries and the spins by default.
             **options: `scheme`, `lateral`, `kmesh`, `broadening` and `symmetry`, as for `build`.
         """
         models = build_series(calcs, adsorbate, options)
@@ -91,13 +91,16 @@ class Landscape:
                 f"The points have different k-meshes, {sorted(meshes)}, so their energies are "
                 "not comparable. Run them all on one mesh."
             )
-        ordered = _projected(tuple(models[point] for point in path.order), orbitals)
+        whole = tuple(models[point] for point in path.order)
+        ordered = _projected(whole, orbitals)
+        if corners is None:
+            corners = sorted({*path.corners, *spin_onsets(whole)})
         landscape = cls(
             path.coordinates,
             path.mass,
             ordered,
             hybridization_energies(ordered),
-            path.corners if corners is None else checked_corners(corners, len(models)),
+            checked_corners(corners, len(models)),
             coordinate_name or ("path length" if coordinates is None else "coordinate"),
         )
         for doubt in landscape.warnings:

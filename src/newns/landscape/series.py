@@ -1,8 +1,9 @@
 """One model for each calculation of a series, checked against the first."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,20 @@ def source_of(model: Model) -> Source:
     if model.source is None or model.source.total_energy is None:
         raise InputError("a model has no total energy. Make the landscape from DFT runs.")
     return model.source
+
+
+def spin_onsets(models: Sequence[Model]) -> set[int]:
+    """Return the inner points on both sides of each step in which the polarisation sets in.
+
+    It grows as a square root there, or jumps, so one spline through that step would ring.
+    """
+    splitting = [abs(model.h_eff[0] - model.h_eff[-1]).max() for model in models]
+    return {
+        point
+        for step, pair in enumerate(pairwise(splitting))
+        if min(pair) < UNPOLARISED and max(pair) > 10 * UNPOLARISED
+        for point in (step, step + 1)
+    } - {0, len(models) - 1}
 
 
 def _with_steady_spins(calcs: Iterable[Calculation]) -> Iterator[Calculation]:
