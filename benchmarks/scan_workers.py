@@ -9,33 +9,34 @@ from tempfile import TemporaryDirectory
 from harness import print_rows, seconds
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
-POINTS = 16
-SCAN = f"""\
+SCAN = """\
 structure = "H_chain.xyz"
 adsorbate = [2]
 [coordinate]
 type = "shift"
-values = {{ from = 0.0, to = 0.6, points = {POINTS} }}
+values = {{ from = 0.0, to = 0.6, points = {points} }}
 [dft]
 engine = "cp2k"
 template = "chain.inp"
 """
 
 
-def scan_seconds(workers):
+def scan_seconds(points, workers):
     with TemporaryDirectory() as folder:
         for name in ("H_chain.xyz", "chain.inp"):
             shutil.copy(EXAMPLES / name, folder)
-        Path(folder, "scan.toml").write_text(SCAN)
+        Path(folder, "scan.toml").write_text(SCAN.format(points=points))
         words = [sys.executable, "-m", "newns", "scan", "--workers", str(workers)]
         return seconds(
             lambda: subprocess.run(words, cwd=folder, capture_output=True, check=True), 1
         )
 
 
+def row(points):
+    one, two = scan_seconds(points, 1), scan_seconds(points, 2)
+    case = f"{points} CP2K points, the whole command: two workers against one"
+    return case, f"{one / two:.2f} × ({one:.0f} s, {two:.0f} s)", "≥ 1.6 ×"
+
+
 if __name__ == "__main__":
-    one, two = scan_seconds(1), scan_seconds(2)
-    case = f"{POINTS} CP2K points, the whole command: two workers against one"
-    print_rows(
-        "Scan: workers", [(case, f"{one / two:.2f} × ({one:.0f} s, {two:.0f} s)", "≥ 1.6 ×")]
-    )
+    print_rows("Scan: workers", [row(16), row(64)])
