@@ -80,7 +80,7 @@ def test_a_folder_with_two_programs_names_both(tmp_path):
         ("OUTCAR", b"vasp", "Wannier90"),
         ("pdos.csv", b"1,2", "--broadening"),
         ("model.h5", b"\x89HDF\r\n", "newns show"),
-        ("cut.HSX.gz", gzip.compress(b"\4\0\0\0" * 99)[:-9], "gzip"),
+        ("cut.HSX.gz", gzip.compress(b"\4\0\0\0" * 99, mtime=0)[:-9], "gzip"),
     ],
 )
 def test_a_foreign_file_is_refused_with_its_name(name, contents, message, tmp_path):
