@@ -85,10 +85,12 @@ def test_a_run_that_converged_to_the_opposite_spin_changes_nothing(wire):
 
 def test_the_onset_of_polarisation_does_not_ring_through_the_restricted_stretch(wire):
     heights, splittings = (1.0, 1.1, 1.2, 1.3, 1.4, 1.5), (0, 0, 0, 0, 1.0, 1.2)
-    path = Landscape.from_calculations(map(wire, heights, [0] * 6, splittings), "H")
+    with pytest.warns(newns.NewnsWarning, match="sets in between 0.3 and 0.4 Å"):
+        path = Landscape.from_calculations(map(wire, heights, [0] * 6, splittings), "H")
     inner = Landscape.from_calculations(map(wire, heights[:4]), "H")
     between = [0.05, 0.15, 0.25]
     assert path.corners == (3, 4)
+    assert not any("sets in" in text for text in inner.warnings)
     assert path.friction_at(between) == pytest.approx(inner.friction_at(between))
     assert path.bare_potential_at(between) == pytest.approx(inner.bare_potential_at(between))
 

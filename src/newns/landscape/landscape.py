@@ -94,7 +94,8 @@ class Landscape:
         whole = tuple(models[point] for point in path.order)
         ordered = _projected(whole, orbitals)
         if corners is None:
-            corners = sorted({*path.corners, *spin_onsets(whole)})
+            onsets = {point for step in spin_onsets(whole) for point in step}
+            corners = sorted({*path.corners, *onsets} - {0, len(whole) - 1})
         landscape = cls(
             path.coordinates,
             path.mass,
@@ -148,7 +149,13 @@ class Landscape:
             "splines may show barriers and friction there that are not real. Add points in it."
             for low, high in wide_gaps(self.coordinates)
         ]
-        return (*kinds, *gaps)
+        onsets = [
+            f"The spin polarisation sets in between {self.coordinates[low]:g} and "
+            f"{self.coordinates[high]:g} Å. The friction there, and the energy lost in crossing, "
+            "depend on the length of that step. Add points in it to see by how much."
+            for low, high in spin_onsets(self.models)
+        ]
+        return (*kinds, *gaps, *onsets)
 
     @cached_property
     def dft_energy(self) -> RealArray:

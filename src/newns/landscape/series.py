@@ -67,18 +67,17 @@ def source_of(model: Model) -> Source:
     return model.source
 
 
-def spin_onsets(models: Sequence[Model]) -> set[int]:
-    """Return the inner points on both sides of each step in which the polarisation sets in.
+def spin_onsets(models: Sequence[Model]) -> list[tuple[int, int]]:
+    """Return the two points of each step in which the polarisation sets in.
 
     It grows as a square root there, or jumps, so one spline through that step would ring.
     """
     splitting = [abs(model.h_eff[0] - model.h_eff[-1]).max() for model in models]
-    return {
-        point
+    return [
+        (step, step + 1)
         for step, pair in enumerate(pairwise(splitting))
         if min(pair) < UNPOLARISED and max(pair) > 10 * UNPOLARISED
-        for point in (step, step + 1)
-    } - {0, len(models) - 1}
+    ]
 
 
 def _with_steady_spins(calcs: Iterable[Calculation]) -> Iterator[Calculation]:
