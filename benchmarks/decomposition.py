@@ -2,7 +2,7 @@
 
 The 5×5 supercell has 8,150 orbitals and takes minutes. So the 3×3 one, of 2,934, is diagonalised,
 and its time is scaled by the cube of the size. `--full` diagonalises the 5×5 one instead.
-The 15×15 case takes most of the run: about 160 s of CPU time, shared among the threads.
+The 15×15 case takes most of the run: about a minute on two cores.
 """
 
 import resource

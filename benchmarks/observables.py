@@ -26,6 +26,11 @@ def model_rows(name, adsorbate, excite, side):
         "E_hyb": lambda: newns.hybridization_energy(model),
         "1,000 times to 10 fs": lambda: newns.populations(model, TIMES, excite),
     }
+    if adsorbate == "C,O":
+        frontier = model.project("frontier")
+        jobs["the same for the frontier orbitals"] = lambda: newns.populations(
+            frontier, TIMES, (0, 1)
+        )
     for what, job in jobs.items():
         ours = seconds(job)
         case = f"{name}, {model.size} orbitals, {side}×{side}, {what}"
