@@ -28,6 +28,8 @@ def test_the_demo_gives_the_full_calculations_model(cli):
     assert Path("newns-demo/report.html").stat().st_size > 10_000
     delta = newns.load("newns-demo/model.h5").delta([-5, -2, 0, 3])[0, :, 0, 0]
     assert_allclose(delta, [2.42244, 0.67471, 1.00989, 0.79317], rtol=2e-3)
+    height = newns.load("newns-demo/H_height.h5")
+    assert_allclose(height.bare_potential, newns.example_landscape().bare_potential)
 
 
 def test_build_then_show_writes_the_librarys_numbers(cli, run):

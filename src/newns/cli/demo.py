@@ -8,6 +8,7 @@ from newns.cli.summary import model_record, model_title, print_model
 from newns.files import atomic_write, make_folder
 from newns.io.reading import read
 from newns.io.tables import write_table
+from newns.landscape.example import example_landscape
 from newns.mapping.build import build
 from newns.progress import tell
 from newns.report.figure import save_figure
@@ -21,15 +22,16 @@ def command(output: options.Output = None, json: options.Json = False) -> None:
     """Map the bundled CP2K calculation of H on Cu(111) onto its model.
 
     The calculation, its model, a table, a figure and a report go to a folder (newns-demo by
-    default), where the other commands can be tried on them.
+    default), where the other commands can be tried on them. So does the landscape of H's
+    height, for `export` and `trajectories`.
 
     \b
     Example:
       newns demo -o first-look
     """
     folder = make_folder(output or "newns-demo")
-    names = (_ARCHIVE, "model.h5", "delta.csv", "delta.png", "report.html")
-    archive, saved, table, figure, report = files = [folder / name for name in names]
+    names = (_ARCHIVE, "model.h5", "delta.csv", "delta.png", "report.html", "H_height.h5")
+    archive, saved, table, figure, report, landscape = files = [folder / name for name in names]
     with atomic_write(archive) as scratch:
         scratch.write_bytes(resources.files("newns").joinpath("data", _ARCHIVE).read_bytes())
 
@@ -41,6 +43,7 @@ def command(output: options.Output = None, json: options.Json = False) -> None:
     spectra = Spectra.of(model, energy_grid((-10.0, 10.0), 1001))
     write_table(table, spectra.columns())
     save_figure(spectra.figure(model_title(model)), figure)
+    example_landscape().save(landscape)
     write_report(calc, report, adsorbate=model.settings["adsorbate"])
     if json:
         print_json({**model_record(model), "files": [str(path) for path in files]})
