@@ -15,6 +15,7 @@ import ase.io
 import numpy as np
 from pages import write_markdown
 
+from newns import example_landscape
 from newns.io.tables import write_table
 from newns.landscape.interpolation import spline
 from newns.report.figure import COLOURS, new_figure, save_figure
@@ -42,7 +43,6 @@ PARTS = {
 }
 DFT, HYBRIDIZATION, BARE = PARTS
 EXCITED = "excited_energy_eV"
-SPIN_ONSET = (2.35, 2.5)  # Å; the corners of the landscape along H's height
 NOT_RUN = "not run"
 
 
@@ -89,11 +89,14 @@ class Curve:
             self.sites = dict(
                 zip(coordinate.values[[0, 3, 5, 7]], ("fcc", "atop", "bridge", "fcc"), strict=True)
             )
+        breaks = [*self.sites]
+        if name == "h_height":  # the package's landscape is this scan's, and holds its spin onset
+            height = example_landscape()
+            breaks = height.coordinates[[*height.corners]]
         self.curves = {}
         if not rows:
             return
         zero = np.abs(self.points - reference).argmin()
-        breaks = SPIN_ONSET if name == "h_height" else [*self.sites]
         corners = [i for i in range(1, len(rows) - 1) if self.has_point(breaks, self.points[i])]
         for column in {*PARTS, EXCITED} & set(rows[0]):
             offset = float(rows[zero][DFT if column == EXCITED else column])

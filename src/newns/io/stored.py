@@ -19,6 +19,7 @@ def stored_file(path: PathLike) -> Path:
     """Return the landscape in a scan's results folder, and any other path as it is."""
     found = existing(path)
     is_scan = (found / SCAN_POINTS).is_file() and (found / "points").is_dir()
+    # A DFT run's folder stays a run, even if a landscape was saved into it.
     if (found / SCAN_LANDSCAPE).is_file() and (is_scan or not is_run(found)):
         return found / SCAN_LANDSCAPE
     if is_scan and not is_run(found):

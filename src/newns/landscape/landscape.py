@@ -94,8 +94,7 @@ class Landscape:
         whole = tuple(models[point] for point in path.order)
         ordered = _projected(whole, orbitals)
         if corners is None:
-            onsets = {point for step in spin_onsets(whole) for point in step}
-            corners = sorted({*path.corners, *onsets} - {0, len(whole) - 1})
+            corners = [*path.corners, *(point for step in spin_onsets(whole) for point in step)]
         landscape = cls(
             path.coordinates,
             path.mass,

@@ -56,7 +56,7 @@ def measure_path(
 
 
 def checked_corners(corners: Iterable[int], count: int) -> tuple[int, ...]:
-    """Return a user's corners in order, without the path's ends."""
+    """Return the corners in order, each once, without the path's ends."""
     points = set(corners)
     if not points <= set(range(count)):
         raise InputError(f"corners is {list(points)}. Give points from 0 to {count - 1}.")
