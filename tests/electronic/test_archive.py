@@ -25,6 +25,17 @@ def test_saved_and_released_archives_hold_the_calculation(version, tmp_path):
         assert loaded.kmesh == (3, 4, 1)
 
 
+def test_a_sparse_row_past_the_basis_does_not_land_in_the_next_cell(tmp_path):
+    arrays = dict(np.load(FORMATS / "archive-2.npz"))
+    arrays["translations"] = np.r_[arrays["translations"], [[7, 0, 0], [8, 0, 0]]]
+    stray = [len(arrays["translations"]) - 2, len(arrays["orbital_l"]), 0]
+    arrays["overlap_index"] = np.r_[arrays["overlap_index"], [stray]]
+    arrays["overlap_value"] = np.r_[arrays["overlap_value"], 0.1]
+    np.savez(tmp_path / "run.npz", **arrays)
+    with pytest.raises(newns.InputError, match="damaged"):
+        newns.read(tmp_path / "run.npz")
+
+
 @pytest.fixture
 def arrays():
     return dict(np.load(FORMATS / "archive-1.npz"))

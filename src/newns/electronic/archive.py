@@ -1,8 +1,9 @@
-"""Opening the `.npz` archive of a calculation. Its keys are listed in docs/formats.md."""
+"""Opening the `.npz` archive of a run. Its keys are listed in docs/formats.md."""
 
 import json
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -10,57 +11,68 @@ from ase.data import atomic_numbers
 from scipy import sparse
 
 from newns.arrays import IntArray
+from newns.electronic.bands import ARCHIVE_VERSION, OPTIONAL_ARRAYS, REQUIRED_ARRAYS, Bands
 from newns.electronic.calculation import Calculation
+from newns.electronic.folding import Folding
 from newns.electronic.lattice import LatticeMatrix, check_size
 from newns.electronic.npz import NpzReader, decoding, open_npz
 from newns.electronic.orbitals import Orbitals, whole_numbers
 from newns.errors import InputError
-from newns.files import PathLike, existing
 
 NEWEST_VERSION = 2
-_OPTIONAL_SCALARS = ("total_energy", "electrons")
 
 
-def read_archive(path: PathLike, *, fermi_energy: float | None = None) -> Calculation:
+def read_archive(path: Path, fermi_energy: float | None = None) -> Calculation | Bands:
     """Open an archive of any version. `fermi_energy` supplies or replaces the stored one."""
-    found = existing(path)
-    with open_npz(found) as file:
-        return _read(file, found, fermi_energy)
-
-
-def _read(file: NpzReader, path: Path, fermi_energy: float | None) -> Calculation:
-    version = file.scalar("format_version")
-    if version not in range(1, NEWEST_VERSION + 1):
-        raise InputError(
-            f"it has format version {version}, and this newns reads 1 to {NEWEST_VERSION}. "
-            "Upgrade newns."
+    with open_npz(path) as file:
+        key, newest, read = (
+            ("bands_version", ARCHIVE_VERSION, _read_bands)
+            if "bands_version" in file
+            else ("format_version", NEWEST_VERSION, _read_calculation)
         )
-    orbitals = Orbitals(*(file.array(f"orbital_{name}") for name in ("atom", "l", "m")))
-    check_size(len(orbitals))
-    atoms = read_atoms(file)
+        if (version := file.scalar(key)) not in range(1, newest + 1):
+            raise InputError(
+                f"it has format version {version}, and this newns reads up to {newest}. "
+                "Upgrade newns."
+            )
+        return read(file, _read_record(file, path, fermi_energy))
+
+
+def _read_record(file: NpzReader, path: Path, fermi_energy: float | None) -> dict[str, Any]:
+    """Return the fields that both kinds of run have."""
     if fermi_energy is None and "fermi_energy" not in file:
         raise InputError("it has no fermi_energy. Supply one with --fermi-energy.")
-    read = _read_sparse if version >= 2 and "overlap_index" in file else _read_dense
-    *hamiltonian, overlap = read(file, np.atleast_2d(file.array("translations")), len(orbitals))
     with decoding():
         record = dict(json.loads(str(file.scalar("record")))) if "record" in file else {}
         origin, notes = dict(record.get("origin", {})), tuple(record.get("notes", ()))
-    return Calculation(
-        atoms,
-        orbitals,
-        tuple(hamiltonian),
-        overlap,
-        file.scalar("fermi_energy") if fermi_energy is None else fermi_energy,
-        kmesh=tuple(file.array("kmesh").ravel()) if "kmesh" in file else None,
-        origin={"program": "newns archive", **origin, "path": str(path)},
-        notes=notes,
-        forces=file.array("forces") if "forces" in file else None,
-        **{key: file.scalar(key) for key in _OPTIONAL_SCALARS if key in file},
-    )
+    return {
+        "atoms": _read_atoms(file),
+        "orbitals": Orbitals(*(file.array(f"orbital_{name}") for name in ("atom", "l", "m"))),
+        "fermi_energy": file.scalar("fermi_energy") if fermi_energy is None else fermi_energy,
+        "kmesh": tuple(file.array("kmesh").ravel()) if "kmesh" in file else None,
+        "origin": {"program": "newns archive", **origin, "path": str(path)},
+        "notes": notes,
+        "forces": file.array("forces") if "forces" in file else None,
+        **{key: file.scalar(key) for key in ("total_energy", "electrons") if key in file},
+    }
 
 
-def read_atoms(file: NpzReader) -> Atoms:
-    """Return the structure in an archive."""
+def _read_calculation(file: NpzReader, fields: dict[str, Any]) -> Calculation:
+    check_size(size := len(fields["orbitals"]))
+    is_sparse = file.scalar("format_version") >= 2 and "overlap_index" in file
+    cells = np.atleast_2d(file.array("translations"))
+    *hamiltonian, overlap = (_read_sparse if is_sparse else _read_dense)(file, cells, size)
+    return Calculation(hamiltonian=tuple(hamiltonian), overlap=overlap, **fields)
+
+
+def _read_bands(file: NpzReader, fields: dict[str, Any]) -> Bands:
+    fields |= {key: file.array(key) for key in REQUIRED_ARRAYS}
+    fields |= {key: file.array(key) if key in file else None for key in OPTIONAL_ARRAYS}
+    symmetry = (file.array(f"symmetry_{name}") for name in ("rotations", "images", "flips"))
+    return Bands(folding=Folding(*symmetry), **fields)
+
+
+def _read_atoms(file: NpzReader) -> Atoms:
     with decoding():
         names = file.array("symbols").astype(str).ravel()
     symbols = [name.strip().capitalize() for name in names]
@@ -101,9 +113,8 @@ def _read_sparse(file: NpzReader, cells: IntArray, size: int) -> list[LatticeMat
         index, values = (file.array(f"{name}_{part}") for part in ("index", "value"))
         with decoding():
             cell, row, column = whole_numbers(f"{name}_index", index).T
-            stacked = sparse.csr_array(
-                (values, (cell * size + row, column)), (len(cells) * size, size)
-            )
+            rows = np.ravel_multi_index((cell, row), (len(cells), size))
+            stacked = sparse.csr_array((values, (rows, column)), (len(cells) * size, size))
         blocks = (stacked[start : start + size] for start in range(0, stacked.shape[0], size))
         matrices.append(LatticeMatrix.from_blocks(cells, blocks))
     return matrices

@@ -1,7 +1,5 @@
 """What one plane-wave run gave."""
 
-import json
-import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -9,17 +7,17 @@ from typing import Any, TypeVar
 import numpy as np
 from ase import Atoms
 
-from newns.arrays import Array, ComplexArray, IntArray, RealArray
+from newns.arrays import ComplexArray, IntArray, RealArray
 from newns.electronic.calculation import Mesh, RunRecord
 from newns.electronic.folding import Folding
-from newns.electronic.npz import write_array
+from newns.electronic.npz import write_npz
 from newns.electronic.orbitals import Orbitals, whole_numbers
 from newns.errors import InputError, naming
-from newns.files import PathLike, atomic_write
+from newns.files import PathLike
 
 ARCHIVE_VERSION = 1
 REQUIRED_ARRAYS = ("kpoints", "weights", "energies", "rows", "projections")
-OPTIONAL_ARRAYS = ("overlaps", "shell_weights", "lowdin_charges", "forces")
+OPTIONAL_ARRAYS = ("overlaps", "shell_weights", "lowdin_charges")
 _LARGEST = 1e6
 
 Run = TypeVar("Run")
@@ -142,25 +140,13 @@ class Bands(RunRecord):
 
     def save(self, path: PathLike) -> None:
         """Write the `.npz` archive, which `newns.read` opens."""
-        arrays: dict[str, Array | Any] = {
+        arrays = {
             "bands_version": ARCHIVE_VERSION,
-            "symbols": self.atoms.get_chemical_symbols(),
-            "positions": self.atoms.positions,
-            "cell": self.atoms.cell[:],
-            "masses": self.atoms.arrays.get("masses"),
-            "record": json.dumps({"origin": dict(self.origin), "notes": self.notes}, default=str),
-            **{f"orbital_{name}": values for name, values in vars(self.orbitals).items()},
+            **self._stored(),
             **{f"symmetry_{name}": values for name, values in vars(self.folding).items()},
+            **{key: getattr(self, key) for key in REQUIRED_ARRAYS + OPTIONAL_ARRAYS},
         }
-        scalars = ("fermi_energy", "total_energy", "electrons", "kmesh")
-        arrays |= {key: getattr(self, key) for key in REQUIRED_ARRAYS + OPTIONAL_ARRAYS + scalars}
-        with (
-            atomic_write(path) as scratch,
-            zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as file,
-        ):
-            for key, value in arrays.items():
-                if value is not None:
-                    write_array(file, key, value)
+        write_npz(path, arrays.items(), level=3)
 
 
 def with_matrices(run: Run | Bands, purpose: str) -> Run:

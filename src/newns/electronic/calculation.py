@@ -32,9 +32,11 @@ def indefinite_overlap(k: ArrayLike) -> InputError:
 class RunRecord:
     """What a run has in any basis."""
 
+    atoms: Atoms
     orbitals: Orbitals
     kmesh: Mesh | None
     origin: Mapping[str, Any]
+    notes: tuple[str, ...]
 
     @property
     def path(self) -> str | None:
@@ -45,6 +47,18 @@ class RunRecord:
     def size(self) -> int:
         """The number of orbitals in the cell."""
         return len(self.orbitals)
+
+    def _stored(self) -> dict[str, Any]:
+        """Return the arrays that both kinds of archive hold."""
+        return {
+            "symbols": self.atoms.get_chemical_symbols(),
+            "positions": self.atoms.positions,
+            "cell": self.atoms.cell[:],
+            "masses": self.atoms.arrays.get("masses"),
+            "record": json.dumps({"origin": dict(self.origin), "notes": self.notes}, default=str),
+            **{f"orbital_{name}": values for name, values in vars(self.orbitals).items()},
+            **{key: getattr(self, key) for key in _STORED_VALUES},
+        }
 
     def _check_scalars(self) -> None:
         for name, check in (
@@ -180,10 +194,8 @@ class Calculation(RunRecord):
 
     def save(self, path: PathLike) -> None:
         """Write the `.npz` archive, which `newns.read` opens."""
-        record = json.dumps({"origin": dict(self.origin), "notes": self.notes}, default=str)
-        values = {key: getattr(self, key) for key in _STORED_VALUES}
-        matrices = (*self.hamiltonian, self.overlap)
-        write_archive(path, self.atoms, self.orbitals, matrices, record=record, **values)
+        arrays = {**self._stored(), "pbc": self.atoms.pbc}
+        write_archive(path, arrays, (*self.hamiltonian, self.overlap), self.orbitals.have_shapes)
 
 
 def _kpoints(k: ArrayLike) -> RealArray:

@@ -170,6 +170,11 @@ class LatticeMatrix:
         return self.from_elements(self.size, cells, rows, columns, values)
 
 
+def all_cells(matrices: Iterable[LatticeMatrix]) -> IntArray:
+    """Return the cells that any of the matrices stores, in lexical order."""
+    return np.unique(np.concatenate([matrix.translations for matrix in matrices]), axis=0)
+
+
 def _compact(block: Any) -> Any:
     """Check one block, and return it dense or as COO, whichever suits its filling."""
     if not sparse.issparse(block):

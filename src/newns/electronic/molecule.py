@@ -63,16 +63,14 @@ class Molecule:
 
     def turn(self, rotation: RealArray) -> RealArray:
         """Return the matrix that turns the coefficients of an orbital about each atom."""
-        count = len(self.numbers)
-        staying = Operation(np.eye(3, dtype=int), rotation, np.arange(count), np.zeros(0, int))
-        matrix = staying.on_orbitals(self.orbitals)
+        matrix = Operation.about_atoms(rotation, len(self.numbers)).on_orbitals(self.orbitals)
         return np.eye(len(self.orbitals)) if matrix is None else np.asarray(matrix.toarray())
 
     def atomic_rows(self, vectors: Array, overlap: Array) -> IntArray:
         """Name an atom's ascending levels: the k-th of one shape goes to its k-th function."""
         shapes = self.orbitals.l**2 + self.orbitals.l + self.orbitals.m
         alike = shapes[:, None] == shapes
-        found = linear_sum_assignment(_shares(vectors, overlap).T @ alike, maximize=True)[1]
+        found = linear_sum_assignment(mulliken_shares(vectors, overlap).T @ alike, maximize=True)[1]
         for shape in np.unique(shapes):
             levels = np.flatnonzero(shapes[found] == shape)
             found[levels] = np.flatnonzero(shapes == shape)[: len(levels)]
@@ -86,10 +84,10 @@ class Molecule:
         """
         back, m = self.turn(self.axial_frame.T), self.orbitals.m
         vectors, overlap = back @ vectors, back @ overlap @ back.T
-        shares = _shares(vectors, overlap)
+        shares = mulliken_shares(vectors, overlap)
         axial = np.argmax([shares[abs(m) == value].sum(axis=0) for value in range(m.max() + 1)], 0)
         between = overlap * (self.orbitals.atom[:, None] != self.orbitals.atom)
-        starred = _shares(vectors, between).sum(axis=0) < _ANTIBONDING
+        starred = mulliken_shares(vectors, between).sum(axis=0) < _ANTIBONDING
         shells = [l for number in self.numbers.tolist() for _, l in core(number)]
         seen = Counter(value for l in shells for value in abs(np.arange(-l, l + 1)).tolist())
         seen.subtract(axial[:cores].tolist())
@@ -104,6 +102,6 @@ class Molecule:
         return names
 
 
-def _shares(vectors: Array, overlap: Array) -> RealArray:
+def mulliken_shares(vectors: Array, overlap: Array) -> RealArray:
     """Return Mulliken's share of each basis function (rows) in each vector (columns)."""
     return np.asarray((vectors.conj() * (overlap @ vectors)).real)

@@ -7,13 +7,14 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from newns.arrays import Array
 from newns.errors import InputError, naming
+from newns.files import PathLike, atomic_write
 
 MAX_STREAMED_BYTES = 32 * 2**30
 MAX_WHOLE_BYTES = 4 * 2**30
@@ -114,17 +115,31 @@ def open_npz(path: Path) -> Iterator[NpzReader]:
             yield NpzReader(file)
 
 
+class Streamed(NamedTuple):
+    """A real array that is written from the matrices in its last two axes."""
+
+    shape: tuple[int, ...]
+    matrices: Iterable[Array]
+
+
+def write_npz(path: PathLike, arrays: Iterable[tuple[str, Any]], level: int) -> None:
+    """Write the named arrays that are not None, atomically, and deflated at this level."""
+    with (
+        atomic_write(path) as scratch,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=level) as file,
+    ):
+        for key, value in arrays:
+            if value is not None:
+                write_array(file, key, value)
+
+
 def write_array(file: zipfile.ZipFile, key: str, value: Any) -> None:
-    """Add a whole array."""
+    """Add an array, whole or `Streamed`."""
     with file.open(f"{key}.npy", "w", force_zip64=True) as member:
-        npy.write_array(member, np.asarray(value), allow_pickle=False)
-
-
-def write_matrices(
-    file: zipfile.ZipFile, key: str, shape: tuple[int, ...], matrices: Iterable[Array]
-) -> None:
-    """Add a real array from the matrices in its last two axes."""
-    with file.open(f"{key}.npy", "w", force_zip64=True) as member:
-        npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
-        for matrix in matrices:
+        if not isinstance(value, Streamed):
+            npy.write_array(member, np.asarray(value), allow_pickle=False)
+            return
+        header = {"descr": "<f8", "fortran_order": False, "shape": value.shape}
+        npy.write_array_header_1_0(member, header)
+        for matrix in value.matrices:
             member.write(matrix.astype("<f8", copy=False).tobytes())

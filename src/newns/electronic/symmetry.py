@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 from scipy import sparse
+from scipy.linalg import polar
 
 from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Calculation
@@ -14,6 +15,7 @@ from newns.electronic.harmonics import rotation_matrix
 from newns.electronic.orbitals import Orbitals
 
 POSITION_TOLERANCE = 1e-4  # Å; well below any step that is used for a derivative
+GENERIC_K = np.array([0.1372, 0.3819, 0.2718])  # every cell enters with its own phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,11 @@ class Operation:
     cartesian: RealArray
     image: IntArray
     shifts: IntArray
+
+    @classmethod
+    def about_atoms(cls, rotation: RealArray, count: int) -> "Operation":
+        """Return a Cartesian turn of the orbitals on `count` atoms, which stay where they are."""
+        return cls(np.eye(3, dtype=int), rotation, np.arange(count), np.zeros((count, 3), int))
 
     def turn(self, k: RealArray) -> RealArray:
         """Return the image of fractional k-points (…, 3)."""
@@ -66,10 +73,9 @@ def site_operations(
     positions = np.linalg.solve(cell.T, atoms.positions.T).T
     kinds = atoms.numbers + 1000 * np.isin(np.arange(len(atoms)), adsorbate)
     everyone = np.arange(len(atoms))
-    identity = np.eye(3, dtype=int)
-    operations = [Operation(identity, np.eye(3), everyone, np.zeros((len(atoms), 3), int))]
+    operations = [Operation.about_atoms(np.eye(3), len(atoms))]
     for rotation, translation in space_group(cell, positions, kinds, tolerance):
-        if np.array_equal(rotation, identity):
+        if np.array_equal(rotation, np.eye(3)):
             continue
         turned = positions @ rotation.T + translation
         # A supercell has many operations; the adsorbate's centre rules most of them out cheaply.
@@ -80,8 +86,8 @@ def site_operations(
         image = np.linalg.norm((offsets - offsets.round()) @ cell, axis=-1).argmin(axis=1)
         shifts = offsets[everyone, image].round().astype(int)
         if not shifts[adsorbate].any():
-            left, _, right = np.linalg.svd(cell.T @ rotation @ np.linalg.inv(cell.T))
-            operations.append(Operation(rotation.astype(int), left @ right, image, shifts))
+            cartesian = polar(cell.T @ rotation @ np.linalg.inv(cell.T))[0]
+            operations.append(Operation(rotation.astype(int), cartesian, image, shifts))
     return operations
 
 
@@ -99,8 +105,7 @@ def space_group(
     import spglib
 
     structure: Any = (cell, positions, kinds)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of how spglib reports failure
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # spglib's own
         try:
             found = spglib.get_symmetry(structure, symprec=tolerance)
         except Exception:  # the class depends on the version; no symmetry is always a safe answer

@@ -10,7 +10,7 @@ import numpy as np
 
 from newns.arrays import Array, ComplexArray, IntArray, RealArray
 from newns.electronic.calculation import Calculation, Mesh
-from newns.electronic.symmetry import Operation, site_operations, symmetry_errors
+from newns.electronic.symmetry import GENERIC_K, Operation, site_operations, symmetry_errors
 from newns.errors import InputError
 from newns.formatting import mesh_name
 from newns.model.poles import symmetrized
@@ -128,8 +128,7 @@ def verified_operations(
             turns.append(turn)
     if len(operations) < 2:
         return [], [], 0.0
-    # At a generic k, every cell's matrix enters with its own phase.
-    errors = symmetry_errors(calc, operations, turns, np.array([0.1372, 0.3819, 0.2718]))
+    errors = symmetry_errors(calc, operations, turns, GENERIC_K)
     kept = np.flatnonzero((errors < _TOLERANCES).all(axis=1))
     group = [operations[index].fractional for index in kept]
     members = {rotation.tobytes() for rotation in group}

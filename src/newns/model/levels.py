@@ -3,6 +3,7 @@
 import numpy as np
 
 from newns.arrays import Array, IntArray, RealArray, generalized_eigh
+from newns.electronic.molecule import mulliken_shares
 from newns.electronic.valence import CORE_DEPTH, lowest_beyond_core, open_shells, valence_electrons
 from newns.model.source import Source
 
@@ -73,7 +74,7 @@ def named_levels(
         cores = int(np.sum(levels < CORE_DEPTH))
         filled = int(lowest.min(initial=electrons // 2))
         return molecule.axial_names(vectors, s, cores, filled), frontier
-    shares = (vectors.conj() * (s @ vectors)).real
+    shares = mulliken_shares(vectors, s)
     for index, column in enumerate(shares.T):
         if (not whole and column.max() > 0.95) or (source and len(source.adsorbate) == 1):
             names[index] = labels[column.argmax()]

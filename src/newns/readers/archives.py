@@ -1,9 +1,10 @@
-"""The `.npz` archive of a calculation, which may be gzipped."""
+"""The `.npz` archive of a run, which may be gzipped."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from newns.electronic.archive import read_archive
+from newns.electronic.bands import Bands
 from newns.electronic.calculation import Calculation
 from newns.readers.folders import head, plain_name, unpacked
 from newns.readers.foreign import foreign_format
@@ -15,8 +16,8 @@ def recognizes(path: Path) -> bool:
     return name.endswith(".npz") or (head(path, 4) == b"PK\x03\x04" and not foreign_format(path))
 
 
-def read_packed(path: Path, *, fermi_energy: float | None = None) -> Calculation:
+def read_packed(path: Path, *, fermi_energy: float | None = None) -> Calculation | Bands:
     """Open an archive."""
     with unpacked(path) as plain:
-        calc = read_archive(plain, fermi_energy=fermi_energy)
-    return replace(calc, origin={**calc.origin, "path": str(path)})
+        run = read_archive(plain, fermi_energy)
+    return run if plain == path else replace(run, origin={**run.origin, "path": str(path)})

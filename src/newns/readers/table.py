@@ -48,7 +48,6 @@ def _objects(package: str, module: str, read: str) -> Reader:
 
 # Of several readers that recognise a file or an object, the first one counts.
 READERS = [
-    _files("plane-wave archive", "qe.archives", "read_packed", "archive"),
     _files("archive", "archives", "read_packed", "archive"),
     _files("SIESTA", "siesta.run", "read_siesta"),
     _files("FHI-aims", "fhi_aims", "read_fhi_aims"),

@@ -5,12 +5,12 @@ import numpy as np
 from newns.arrays import Array, IntArray
 from newns.electronic.calculation import Calculation
 from newns.electronic.crystal.lattice_fit import Fit
+from newns.electronic.crystal.stack import TYPICAL_ENERGY
 from newns.electronic.orbitals import Orbitals
 from newns.electronic.symmetry import Operation
 from newns.errors import InputError
 
 _NEGLIGIBLE = 1e-4  # eV; layers that couple by less are not neighbours
-_TYPICAL_ENERGY = 10.0  # eV, by which an overlap is compared with a hopping
 _EQUIVALENT = 0.1  # eV by which the levels of equivalent atoms may differ
 
 
@@ -44,7 +44,7 @@ def bulk_blocks(bulk: Calculation, fit: Fit) -> tuple[Orbitals, IntArray, Array]
 
     blocks[:, :-1] -= bulk.fermi_energy * blocks[:, -1:]
     strength = abs(blocks).max(axis=(2, 3))
-    strength[:, -1] *= _TYPICAL_ENERGY
+    strength[:, -1] *= TYPICAL_ENERGY
     strength = strength.max(axis=1)
     reach = cells[strength > _NEGLIGIBLE, 2].max()
     if reach == 0:
@@ -80,13 +80,12 @@ def _primitive_orbitals(bulk: Calculation, basis: IntArray) -> tuple[Orbitals, I
 
 def _turn(orbitals: Orbitals, fit: Fit) -> Array:
     """Return D, with D M Dᵀ the matrix of the turned crystal."""
-    atoms = np.arange(len(fit.lattice.numbers))
+    atoms = len(fit.lattice.numbers)
     if np.allclose(fit.rotation, np.eye(3), atol=1e-6) or (
-        len(orbitals) == len(atoms) and orbitals.l.max() <= 0
+        len(orbitals) == atoms and orbitals.l.max() <= 0
     ):
         return np.eye(len(orbitals))
-    operation = Operation(np.eye(3, dtype=int), fit.rotation, atoms, np.zeros((len(atoms), 3), int))
-    if (turn := operation.on_orbitals(orbitals)) is None:
+    if (turn := Operation.about_atoms(fit.rotation, atoms).on_orbitals(orbitals)) is None:
         raise InputError(
             "the bulk run must be turned to match the slab, but the shapes of its orbitals are "
             "unknown or its shells incomplete. Run the bulk in the slab's orientation."

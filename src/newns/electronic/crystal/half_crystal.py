@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
-from newns.arrays import IntArray
+from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Calculation, Mesh
 from newns.electronic.crystal.join import Join, joined, unjoined
 from newns.electronic.crystal.junction import Junction
@@ -101,7 +101,7 @@ class HalfCrystal:
         return self.slab.total_energy
 
     @property
-    def forces(self) -> Any:
+    def forces(self) -> RealArray | None:
         """The slab's, in eV/Å, if known."""
         return self.slab.forces
 

@@ -9,10 +9,11 @@ from newns.electronic.calculation import Calculation
 from newns.electronic.crystal.bulk import bulk_blocks
 from newns.electronic.crystal.junction import Bulk, Junction, bloch_sums
 from newns.electronic.crystal.layers import Layers
+from newns.electronic.lattice import all_cells
 from newns.electronic.orbitals import Orbitals
+from newns.electronic.symmetry import GENERIC_K
 from newns.errors import InputError
 
-_GENERIC_K = np.array([0.1372, 0.3819, 0.2718])  # every cell enters with its own phase
 _OVERLAP_LIMIT = 5e-3
 _OVERLAP_NOISE = 2e-4  # beyond it the slab's orbitals are not taken to be the bulk's
 _OVERLAP_SLOPE = 3.0  # per Å: the most that an element of S(k) changes as an atom moves
@@ -136,7 +137,7 @@ def joined(
 
 def _check_positive(cells: IntArray, overlaps: Array) -> None:
     """A bulk run on a coarse mesh may lack cells that only the k-points between them need."""
-    kpoints = np.indices((4, 4, 4)).reshape(3, -1).T / 4 + _GENERIC_K / 4
+    kpoints = np.indices((4, 4, 4)).reshape(3, -1).T / 4 + GENERIC_K / 4
     halved = overlaps / np.where(cells[:, 2] == 0, 2, 1)[:, None, None]
     sums = bloch_sums(kpoints, cells, halved)
     if np.linalg.eigvalsh(sums + adjoint(sums)).min() <= 0:
@@ -169,8 +170,8 @@ def _overlap_mismatch(
 
     Returns the largest difference, and the orbitals that cannot be taken for the bulk's.
     """
-    actual = junction.slab_at(_GENERIC_K)[-1][np.ix_(junction.rows, junction.rows)]
-    ideal = junction.ideal_at(*junction.bulk.couplings(_GENERIC_K[junction.axes]))[-1]
+    actual = junction.slab_at(GENERIC_K)[-1][np.ix_(junction.rows, junction.rows)]
+    ideal = junction.ideal_at(*junction.bulk.couplings(GENERIC_K[junction.axes]))[-1]
     differences = abs(actual - ideal)
     strain = np.linalg.norm(offsets[here, None] - offsets, axis=-1)
     if (unexplained := (differences[here] - _OVERLAP_SLOPE * strain).max()) > _OVERLAP_LIMIT:
@@ -209,7 +210,7 @@ def _places(
 def _surface_blocks(slab: Calculation, axes: IntArray) -> tuple[IntArray, Array]:
     """Return the slab's cells and blocks, less those that reach through the vacuum."""
     matrices = (*slab.hamiltonian, slab.overlap)
-    cells = np.unique(np.concatenate([matrix.translations for matrix in matrices]), axis=0)
+    cells = all_cells(matrices)
     cells = cells[np.delete(cells, axes, axis=1)[:, 0] == 0]
     blocks = np.array([[matrix.block(cell) for matrix in matrices] for cell in cells])
     blocks[~cells.any(axis=1)] /= 2

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -256,7 +255,7 @@ def devices_at(junctions: Sequence[Junction], k: RealArray) -> list[Device]:
         raise indefinite_overlap(k) from None
 
 
-def _relaxing(actual: ComplexArray, ideal: ComplexArray, moved: Any) -> ComplexArray | None:
+def _relaxing(actual: ComplexArray, ideal: ComplexArray, moved: Array) -> ComplexArray | None:
     """Return T with T S_ideal T† = S_actual, which leaves the orbitals that have not moved alone.
 
     Elements of the slab and of the bulk can be mixed only in one basis. In a diffuse basis, even a

@@ -10,8 +10,9 @@ import numpy as np
 from ase import Atoms
 from ase.geometry import minkowski_reduce
 from ase.neighborlist import neighbor_list
+from scipy.linalg import polar
 
-from newns.arrays import IntArray, RealArray
+from newns.arrays import Array, IntArray, RealArray
 from newns.errors import InputError
 
 MAX_STRAIN = 2e-3
@@ -33,8 +34,7 @@ class Lattice:
         import spglib
 
         structure: Any = (atoms.cell[:], atoms.get_scaled_positions(), atoms.numbers)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # of how spglib reports failure
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # spglib's own
             found = spglib.standardize_cell(
                 structure, to_primitive=True, no_idealize=True, symprec=_SYMMETRY_TOLERANCE
             )
@@ -82,13 +82,12 @@ class Fit:
     lattice: Lattice
     deformation: RealArray
     origin: RealArray
-    on_site: Any
+    on_site: Array
 
     @property
     def rotation(self) -> RealArray:
         """The proper or improper turn from the bulk's frame to the slab's, acting on columns."""
-        left, _, right = np.linalg.svd(self.deformation.T)
-        return np.asarray(left @ right, float)
+        return np.asarray(polar(self.deformation.T)[0], float)
 
 
 def fit_lattice(slab: Atoms, plane: RealArray, bulk: Atoms) -> Fit:

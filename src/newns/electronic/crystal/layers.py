@@ -1,12 +1,11 @@
 """A slab as layers of a crystal: where its vacuum is, which face is up, and what sits where."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from ase import Atoms
 
-from newns.arrays import IntArray, RealArray
+from newns.arrays import Array, IntArray, RealArray
 from newns.electronic.adsorbate import describe_atoms
 from newns.electronic.crystal.lattice_fit import Fit, Lattice, fit_lattice, surface_cell
 from newns.errors import InputError
@@ -109,7 +108,7 @@ class Layers:
         return int(self.layer.max()) + 1
 
     @property
-    def moved(self) -> Any:
+    def moved(self) -> Array:
         """For each site, whether any atom of its layer is off its ideal position."""
         off = np.linalg.norm(self.offsets, axis=1) > _UNMOVED
         return np.isin(self.layer, self.layer[off])
@@ -125,7 +124,7 @@ class Layers:
         return float(np.linalg.norm(offsets[:, None] - offsets, axis=-1).max())
 
 
-def _upward(slab: Atoms, on_site: Any, site_heights: RealArray, heights: RealArray) -> int:
+def _upward(slab: Atoms, on_site: Array, site_heights: RealArray, heights: RealArray) -> int:
     """Return the sign of the normal on the face that has the adsorbate, or else the fewer atoms."""
     middle = (site_heights.min() + site_heights.max()) / 2
     quarter = np.ptp(site_heights) / 4

@@ -7,7 +7,7 @@ import numpy as np
 from newns.arrays import Array, ComplexArray, adjoint, generalized_eigh
 
 LEAST_HEIGHT = 1e-7  # eV above the real axis; nearer, decimation loses its digits
-_TYPICAL_ENERGY = 10.0  # eV, by which an overlap is compared with a hopping
+TYPICAL_ENERGY = 10.0  # eV, by which an overlap is compared with a hopping
 _NEGLIGIBLE = 1e-4  # eV; the coupling's singular values below it are dropped
 _CONVERGED = 1e-9
 _MAX_DOUBLINGS = 60
@@ -55,7 +55,7 @@ class Stack:
         pair = layered(couplings, 2 * (len(couplings) - 1))
         size = pair.shape[-1] // 2
         down = pair[:, size:, :size]
-        scaled = down * np.r_[np.ones(len(down) - 1), _TYPICAL_ENERGY][:, None, None]
+        scaled = down * np.r_[np.ones(len(down) - 1), TYPICAL_ENERGY][:, None, None]
         upper, lower = _span(np.hstack(list(scaled))), _span(np.hstack(list(adjoint(scaled))))
         return cls(pair[:, :size, :size].copy(), upper, lower, adjoint(upper) @ down @ lower)
 
