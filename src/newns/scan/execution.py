@@ -8,30 +8,41 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import cache
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from newns.electronic.bands import Bands
 from newns.errors import InputError, NewnsWarning
 from newns.parallel.cluster import MAX_WORKERS, Cluster, connect
 from newns.progress import tell, track
+from newns.readers.reading import read
 from newns.scan.engines.engine import Engine, Point
 from newns.scan.engines.guard import AbandonedError
 from newns.scan.store import Slot, compute, verify
+from newns.series.runs import exchange_splitting
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 EngineFor = Callable[[Point], Engine]
+_LASTING_SPIN = 0.3  # eV of exchange splitting; a mixer may lose a weaker one
 
 
 class Chain:
-    """Points in their order along a coordinate, any of which can restart from any other."""
+    """Points in their order along a coordinate, any of which can restart from any other.
 
-    def __init__(self, slots: Sequence[Slot]) -> None:
+    If they are `polarised`, none restarts from a run that has lost its spin: it would stay without
+    one, even where a spin lowers the energy.
+    """
+
+    def __init__(self, slots: Sequence[Slot], polarised: bool = False) -> None:
         self.slots = slots
+        self._is_fit = cache(_has_spin) if polarised else lambda _: True
         self._place = {slot: index for index, slot in enumerate(slots)}
         self._finished = [index for index, slot in enumerate(slots) if slot.finished]
         self._waiting = set(range(len(slots))) - set(self._finished)
@@ -73,7 +84,17 @@ class Chain:
         index = self._place[slot]
         middle = bisect_left(self._finished, index)
         near = sorted(self._finished[max(0, middle - 4) : middle + 4], key=lambda i: abs(i - index))
-        return [self.slots[i].restart for i in near if self.slots[i].restart.is_file()][:1]
+        slots = (self.slots[i] for i in near if self.slots[i].restart.is_file())
+        return [slot.restart for slot in islice(filter(self._is_fit, slots), 1)]
+
+
+def _has_spin(slot: Slot) -> bool:
+    run = read(slot.archive)
+    if isinstance(run, Bands):
+        splitting = (run.energies[0] - run.energies[-1])[run.energies[0] < run.fermi_energy]
+    else:
+        splitting = exchange_splitting(run)
+    return bool(abs(splitting).max() > _LASTING_SPIN)
 
 
 @dataclass(frozen=True)
@@ -113,8 +134,9 @@ class Runner:
         groups = defaultdict(list)
         for slot, point in points.items():
             if slot in wanted or slot.finished:
-                groups[point.system, self._engine_for(point).family(point)].append(slot)
-        chains = [Chain(slots) for slots in groups.values()]
+                engine = self._engine_for(point)
+                groups[point.system, engine.family(point), engine.spins(point)].append(slot)
+        chains = [Chain(slots, spins == 2) for (*_, spins), slots in groups.items()]
         client = self._connected([points[slot] for slot in wanted])
         tell(
             f"{len(points) - len(wanted)} of {len(points)} points are done; running {len(wanted)}."

@@ -1,0 +1,29 @@
+"""Which neighbour's density a polarised point starts from."""
+
+from dataclasses import replace
+
+import pytest
+
+from newns.electronic.lattice import LatticeMatrix
+from newns.scan.execution import Chain
+from newns.scan.store import Slot
+
+
+@pytest.mark.parametrize(
+    ("splittings", "polarised", "source"),
+    [((2, 2), True, "1"), ((2, 0.02), True, "0"), ((0, 0.02), True, None), ((0, 0), False, "1")],
+)
+def test_a_run_that_has_lost_its_spin_is_no_start(
+    adsorbed, toy, tmp_path, splittings, polarised, source
+):
+    run = toy(adsorbed("H", "fcc"))
+    (up,) = run.hamiltonian
+    slots = [Slot(tmp_path / str(index)) for index in range(3)]
+    for slot, splitting in zip(slots, splittings, strict=False):
+        blocks = (up.block(cell) + splitting * run.overlap.block(cell) for cell in up.translations)
+        down = LatticeMatrix.from_blocks(up.translations, blocks)
+        replace(run, hamiltonian=(up, down)).save(slot.archive)
+        slot.folder.mkdir()
+        slot.restart.touch()
+    starts = Chain(slots, polarised).restarts(slots[2])
+    assert [path.parent.name for path in starts] == ([source] if source else [])
