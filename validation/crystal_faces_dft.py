@@ -1,19 +1,16 @@
 """Run H on Fe(110) and on Be(0001) in SIESTA, with their bulk, for validation/crystal.py.
 
-    python validation/crystal_faces_dft.py FOLDER PSEUDOS [RUN ...]
+    python validation/crystal_faces_dft.py FOLDER [RUN ...]
 
-PSEUDOS holds H.psml, Fe.psml and Be.psml; ours were PseudoDojo's scalar-relativistic PBE ones.
+SIESTA_PS_PATH holds H.psml, Fe.psml and Be.psml; ours were PseudoDojo's scalar-relativistic ones.
 The cells are 1×1, the basis is SZ (SZP for Be), and the top layer is moved by 2% of a spacing.
 """
 
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 from ase.build import add_adsorbate, bcc110, bulk, hcp0001
-
-import newns
+from siesta_runs import block, run
 
 IRON, BERYLLIUM = {"a": 2.85}, {"a": 2.28, "c": 3.58}
 
@@ -36,23 +33,9 @@ for count in (4, 6):
     RUNS[f"Fe_{count}"] = covered(slab, "hollow", 0.95, -0.04), (8, 8, 1)
 
 
-def block(name, rows):
-    lines = "".join(" ".join(map(str, row)) + "\n" for row in rows)
-    return f"%block {name}\n{lines}%endblock {name}\n"
-
-
-def siesta_input(atoms, mesh):
-    elements = list(dict.fromkeys(zip(atoms.numbers, atoms.symbols, strict=True)))
-    kinds = {symbol: index for index, (_, symbol) in enumerate(elements, 1)}
-    magnetic = "Fe" in kinds
+def settings(atoms):
+    magnetic = "Fe" in atoms.symbols
     text = f"""\
-SystemLabel run
-NumberOfAtoms {len(atoms)}
-NumberOfSpecies {len(kinds)}
-LatticeConstant 1 Ang
-AtomicCoordinatesFormat Ang
-XC.Functional GGA
-XC.Authors PBE
 PAO.BasisSize {"SZ" if magnetic else "SZP"}
 PAO.Polarization.NonPerturbative true
 PAO.EnergyShift 0.02 Ry
@@ -63,32 +46,16 @@ SCF.Mixer.Weight 0.15
 SCF.Mixer.History 10
 SCF.DM.Tolerance 1e-3
 SCF.H.Tolerance 5e-3 eV
-MaxSCFIterations 100
-SaveHS true
 """
-    text += block("ChemicalSpeciesLabel", [(kinds[s], z, s) for z, s in elements])
-    text += block("LatticeVectors", atoms.cell[:])
-    text += block(
-        "AtomicCoordinatesAndAtomicSpecies", [(*a.position, kinds[a.symbol]) for a in atoms]
-    )
-    text += block(
-        "kgrid.MonkhorstPack", [[n * (i == j) for j in range(4)] for i, n in enumerate(mesh)]
-    )
     if magnetic:
         text += block("DM.InitSpin", [(a.index + 1, 2.5) for a in atoms if a.symbol == "Fe"])
     return text
 
 
-def main(folder, pseudos, *names):
+def main(folder, *names):
     for name in names or RUNS:
         atoms, mesh = RUNS[name]
-        (work := Path(folder) / name).mkdir(parents=True, exist_ok=True)
-        for symbol in set(atoms.symbols):
-            shutil.copy(Path(pseudos) / f"{symbol}.psml", work)
-        (work / "run.fdf").write_text(siesta_input(atoms, mesh))
-        with (work / "run.out").open("w") as log:
-            subprocess.run(["siesta", "run.fdf"], cwd=work, stdout=log, check=True)
-        newns.read(work).save(Path(folder) / f"{name}.npz")
+        run(Path(folder) / f"{name}.npz", Path(folder) / name, atoms, mesh, settings(atoms))
 
 
 if __name__ == "__main__":
