@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -65,26 +65,28 @@ def open_calculation(path: Path, fermi_energy: float | None = None) -> Any:
     return read(path, fermi_energy=fermi_energy)
 
 
-def with_choices(*omitted: str) -> Callable[[Command], Command]:
-    """Show Typer a flag for each field of `Choices`, in place of a command's `choices`."""
-    flags = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for parameter in inspect.signature(Choices).parameters.values()
-        if parameter.name not in omitted
-    ]
+def with_groups(*omitted: str) -> Callable[[Command], Command]:
+    """Show Typer a flag for each field of a command's `Choices` and `Outputs`, less `omitted`."""
 
     def decorate(function: Command) -> Command:
+        own = inspect.signature(function).parameters
+        groups = {
+            name: [
+                field.replace(kind=field.KEYWORD_ONLY)
+                for field in inspect.signature(parameter.annotation).parameters.values()
+                if field.name not in omitted
+            ]
+            for name, parameter in own.items()
+            if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
+        }
+
         @functools.wraps(function)
         def command(**given: Any) -> None:
-            function(
-                choices=Choices(**{flag.name: given.pop(flag.name) for flag in flags}), **given
-            )
+            for name, flags in groups.items():
+                given[name] = own[name].annotation(**{f.name: given.pop(f.name) for f in flags})
+            function(**given)
 
-        parameters = [
-            each
-            for parameter in inspect.signature(function).parameters.values()
-            for each in (flags if parameter.name == "choices" else [parameter])
-        ]
+        parameters = [each for name in own for each in groups.get(name, [own[name]])]
         command.__dict__["__signature__"] = inspect.Signature(parameters)
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return command

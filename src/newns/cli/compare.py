@@ -3,50 +3,44 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from newns.analysis.trends.comparison import DEFAULT_WINDOW, Comparison, compare
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import check_outputs
-from newns.cli.printing import print_json, print_table
+from newns.cli.choices import Choices, with_groups
+from newns.cli.options import argument, flag
+from newns.cli.outputs import Outputs
+from newns.cli.printing import print_table
 from newns.files import check_writable
 from newns.progress import tell
-from newns.report.comparison import about, finding, runs_table, trends_table, write_comparison
+from newns.report.comparison import (
+    about,
+    comparison_figure,
+    finding,
+    runs_table,
+    trends_table,
+    write_comparison,
+)
 from newns.report.html.page import REPORT_SUFFIXES
 
 _EACH = "Once for all runs, or once for each in order; {} stands for a run's name."
 
-Runs = Annotated[
-    list[Path], typer.Argument(metavar="RUN...", help="Two or more DFT runs or saved models.")
-]
+Runs = Annotated[list[Path], argument("RUN...", "Two or more DFT runs or saved models.")]
 Names = Annotated[
-    list[str] | None,
-    options.flag("--name", metavar="TEXT", help="Once for each run. Default: its file's name."),
+    list[str] | None, flag("--name TEXT", "Once for each run. Default: its file's name.")
 ]
-Slabs = Annotated[
-    list[Path] | None, options.flag("--slab", metavar="RUN", help=f"The clean surface. {_EACH}")
-]
+Slabs = Annotated[list[Path] | None, flag("--slab RUN", f"The clean surface. {_EACH}")]
 Gas = Annotated[
-    list[Path] | None,
-    options.flag("--gas", metavar="RUN", help=f"The molecule that adsorbs, such as O2. {_EACH}"),
+    list[Path] | None, flag("--gas RUN", f"The molecule that adsorbs, such as O2. {_EACH}")
 ]
 Energies = Annotated[
-    list[float] | None,
-    options.flag("--energy", metavar="EV", help="A known adsorption energy, once for each run."),
+    list[float] | None, flag("--energy EV", "A known adsorption energy, once for each run.")
 ]
 References = Annotated[
-    list[Path] | None,
-    options.flag(
-        "--reference", metavar="RUN", help=f"The free adsorbate, for its orbitals. {_EACH}"
-    ),
+    list[Path] | None, flag("--reference RUN", f"The free adsorbate, for its orbitals. {_EACH}")
 ]
-Report = Annotated[
-    Path | None, options.flag("--report", metavar="FILE", help="Write an offline .html page.")
-]
+Report = Annotated[Path | None, flag("--report FILE", "Write an offline .html page.")]
 
 
-@with_choices("reference", "bulk", "fermi_energy")
+@with_groups("reference", "bulk", "fermi_energy")
 def command(
     runs: Runs,
     name: Names = None,
@@ -55,12 +49,10 @@ def command(
     energy: Energies = None,
     reference: References = None,
     window: options.Window = DEFAULT_WINDOW,
-    table: options.Table = None,
-    figure: options.Figure = None,
     report: Report = None,
     *,
     choices: Choices,
-    json: options.Json = False,
+    out: Outputs,
 ) -> None:
     """Set metals, sites or adsorbates side by side, and find what their binding follows.
 
@@ -71,7 +63,7 @@ def command(
       newns compare O/Cu O/Ag O/Pt O/Ni --slab 'clean/{}' --gas O2 --figure trends.png
     """
     inputs = [*runs, *(slab or ()), *(gas or ()), *(reference or ())]
-    check_outputs(inputs, table, figure, report and check_writable(report, REPORT_SUFFIXES))
+    out.check(inputs, report and check_writable(report, REPORT_SUFFIXES))
     result = compare(
         runs,
         names=name or None,
@@ -82,13 +74,16 @@ def command(
         window=window,
         **choices.keywords(),
     )
-    if json:
-        print_json(about(result) | {"columns": result.columns()})
-    else:
-        print_comparison(result)
-    write_comparison(result, table=table, figure=figure, report=report)
-    for path in filter(None, (table, figure, report)):
-        tell(f"Wrote {path}")
+    out.present(
+        about(result),
+        lambda: print_comparison(result),
+        result.columns,
+        lambda: comparison_figure(result),
+        also={"columns": result.columns()},
+    )
+    if report:
+        write_comparison(result, report=report)
+        tell(f"Wrote {report}")
 
 
 def print_comparison(result: Comparison) -> None:

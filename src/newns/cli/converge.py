@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from newns.analysis.convergence.answers import Lifetimes
 from newns.analysis.convergence.converge import converge
@@ -14,10 +13,10 @@ from newns.analysis.convergence.ladder import Convergence
 from newns.analysis.convergence.lifetimes import checked_questions, offered_lifetimes
 from newns.analysis.convergence.quantities import QUANTITIES, quantity_name
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import check_outputs
-from newns.cli.modes import show_modes
-from newns.cli.printing import print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_groups
+from newns.cli.options import argument, flag
+from newns.cli.outputs import Outputs
+from newns.cli.printing import print_fields, print_table
 from newns.cli.runs import (
     Damping,
     Motion,
@@ -26,81 +25,65 @@ from newns.cli.runs import (
     folder_modes,
     named_runs,
     print_lifetimes,
+    print_modes,
 )
 from newns.errors import InputError
-from newns.exports.tables import write_table
 from newns.formatting import mesh_name
-from newns.progress import tell
 from newns.report.charts import chart_figure
 from newns.report.convergence import convergence_figure
-from newns.report.figure import save_figure
 from newns.report.lifetimes import lifetime_chart
 from newns.scan.modes.result import Modes
 
 
-@with_choices("kmesh", "broadening")
+@with_groups("kmesh", "broadening")
 def command(
     sources: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="RUN...", help="One DFT run or, for a lifetime, several or a scan's folder."
-        ),
+        argument("RUN...", "One DFT run or, for a lifetime, several or a scan's folder."),
     ],
     quantity: Annotated[
         str | None,
-        typer.Option(
-            "--quantity",
-            metavar="NAME",
-            help=f"{', '.join(QUANTITIES)}. Default: energy for one run, lifetime for more.",
+        flag(
+            "--quantity NAME",
+            f"{', '.join(QUANTITIES)}. Default: energy for one run, lifetime for more.",
         ),
     ] = None,
     kmeshes: Annotated[
         str | None,
-        typer.Option(
-            "--kmeshes",
-            metavar="LIST",
-            help="Such as 12,18,24 or 8x4,12x6. Default: they grow for about a minute.",
+        flag(
+            "--kmeshes LIST", "Such as 12,18,24 or 8x4,12x6. Default: they grow for about a minute."
         ),
     ] = None,
     broadenings: Annotated[
-        str | None,
-        typer.Option("--broadenings", metavar="LIST", help="In eV, such as 0.07,0.14,0.27."),
+        str | None, flag("--broadenings LIST", "In eV, such as 0.07,0.14,0.27.")
     ] = None,
     tolerance: Annotated[
         float | None,
-        typer.Option(
-            "--tolerance",
-            metavar="X",
-            help="Relative for times (default 0.2 for a lifetime); else absolute (default 0.01).",
+        flag(
+            "--tolerance X",
+            "Relative for times (default 0.2 for a lifetime); else absolute (default 0.01).",
         ),
     ] = None,
     method: Annotated[
-        str | None,
-        typer.Option("--method", metavar="NAME", help="phase (default), channels or golden-rule."),
+        str | None, flag("--method NAME", "phase (default), channels or golden-rule.")
     ] = None,
     mode: Annotated[
-        int | None,
-        typer.Option("--mode", metavar="N", help="Which direction, from 0, if there are several."),
+        int | None, flag("--mode N", "Which direction, from 0, if there are several.")
     ] = None,
     motion: Motion = None,
     quantum: Quantum = None,
     damping: Damping = 0.0,
     masses: options.Masses = None,
     level: Annotated[
-        int | None,
-        typer.Option("--state", metavar="N", help="The level of (H_eff, S_eff) to follow, from 0."),
+        int | None, flag("--state N", "The level of (H_eff, S_eff) to follow, from 0.")
     ] = None,
     excite: options.Excite = None,
-    time: Annotated[
-        float | None, typer.Option("--time", metavar="FS", help="A population's time. Default: 1.")
-    ] = None,
+    time: Annotated[float | None, flag("--time FS", "A population's time. Default: 1.")] = None,
     spin: options.Spin = None,
     temperature: Temperature = None,
-    table: options.Table = None,
-    figure: options.Figure = None,
     *,
     choices: Choices,
-    json: options.Json = False,
+    out: Outputs,
 ) -> None:
     """Follow a result over k-meshes and broadenings, to a value, an uncertainty and a verdict.
 
@@ -113,10 +96,10 @@ def command(
     Example:
       newns converge H_zm.npz H_zp.npz --kmeshes 12,18,24 --figure lifetime.png
     """
-    check_outputs(sources, table, figure)
+    out.check(sources)
     meshes = None if kmeshes is None else _words(kmeshes)
     widths = None if broadenings is None else _numbers(broadenings)
-    isotopes = ",".join(masses) if masses else None
+    isotopes = ",".join(masses or ()) or None
     asks_lifetime = quantity_name(quantity, 2) == "lifetime"
     refused: dict[str, Any] = {"quantity": None if asks_lifetime else quantity}
     refused |= {"method": method, "motion": motion, "quantum": quantum, "tolerance": tolerance}
@@ -124,7 +107,7 @@ def command(
     refused |= {"mode": mode, "state": level, "excite": excite, "time": time, "spin": spin}
     conditions = {"masses": isotopes, "temperature_K": temperature, "damping": damping}
     if modes := folder_modes(sources, choices, refused, kmeshes=meshes, **conditions):
-        _show_ladders(modes, json, table, figure)
+        _show_ladders(modes, out)
         return
     paths, choices = named_runs(sources, choices)
     runs = [choices.open_run(path) for path in paths]
@@ -164,31 +147,26 @@ def command(
             adsorbate=choices.adsorbate,
             symmetry=choices.symmetry is not False,
         )
-    if found:
-        record = found.record() | record
-    if json:
-        print_json(record)
-    else:
-        _print(result, found)
-    if table:
-        write_table(table, _columns(result), record)
-        tell(f"Wrote {table}")
-    if figure:
-        save_figure(convergence_figure(result), figure)
-        tell(f"Wrote {figure}")
+    out.present(
+        found.record() | record if found else record,
+        lambda: _print(result, found),
+        lambda: _columns(result),
+        lambda: convergence_figure(result),
+    )
 
 
-def _show_ladders(modes: Modes, json: bool, table: Path | None, figure: Path | None) -> None:
-    if modes.lifetimes is None:
+def _show_ladders(modes: Modes, out: Outputs) -> None:
+    if (found := modes.lifetimes) is None:
         raise InputError("these modes have no surface, and so no lifetime to converge.")
-    show_modes(modes, json=json, table=table)
-    if not json:
-        for result in modes.lifetimes:
+
+    def show() -> None:
+        print_modes(modes)
+        for result in found:
             print(f"\n{result.mode}")
-            _print(Convergence.of_lifetime(result, modes.lifetimes.settings), None)
-    if figure:
-        save_figure(chart_figure(list(map(lifetime_chart, modes.lifetimes)), columns=2), figure)
-        tell(f"Wrote {figure}")
+            _print(Convergence.of_lifetime(result, found.settings), None)
+
+    charts = list(map(lifetime_chart, found))
+    out.present(modes.record(), show, modes.table, lambda: chart_figure(charts, columns=2))
 
 
 def _words(text: str) -> list[str]:

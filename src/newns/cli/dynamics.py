@@ -4,22 +4,19 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
-from newns.analysis.excitation import excitation
-from newns.arrays import RealArray
+from newns.analysis.excitation import Excitation, excitation
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import check_outputs, open_run_or_model
-from newns.cli.printing import print_json, print_table
+from newns.cli.choices import Choices, with_groups
+from newns.cli.inputs import open_run_or_model
+from newns.cli.options import flag
+from newns.cli.outputs import Outputs
+from newns.cli.printing import print_table
 from newns.cli.summary import model_title, print_settings
 from newns.errors import InputError, naming, require_positive
-from newns.exports.tables import write_table
 from newns.observables.electrons import dynamics
 from newns.observables.friction.rates import lifetime_of
-from newns.progress import tell
 from newns.report.charts import chart_figure
-from newns.report.figure import save_figure
 from newns.report.populations import populations_chart
 from newns.units import HBAR
 
@@ -27,21 +24,17 @@ _BY_LEVEL = ("labels", "levels", "occupations", "golden_rule_rates_per_fs")
 _PRINTED_SHARES = (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)  # of the last time
 
 
-@with_choices()
+@with_groups()
 def command(
     source: options.RunOrModel,
     excite: options.Excite = None,
-    duration: Annotated[
-        float, typer.Option("--duration", metavar="FS", help="How long to follow them, in fs.")
-    ] = 5.0,
+    duration: Annotated[float, flag("--duration FS", "How long to follow them, in fs.")] = 5.0,
     points: options.Points = 501,
     spin: options.Spin = None,
     temperature: options.Temperature = 0.0,
-    table: options.Table = None,
-    figure: options.Figure = None,
     *,
     choices: Choices,
-    json: options.Json = False,
+    out: Outputs,
 ) -> None:
     """Follow the populations after an excitation, exactly and by the golden rule.
 
@@ -53,7 +46,7 @@ def command(
     Example:
       newns dynamics H_eq.npz --excite 0 2 --duration 5 --figure populations.png
     """
-    check_outputs([source], table, figure)
+    out.check([source])
     if not 2 <= points <= dynamics.MAX_TIMES:
         raise InputError(f"{points} points were asked for. Use 2 to {dynamics.MAX_TIMES:,}.")
     times, spin = np.linspace(0, require_positive("the duration", duration), points), spin or 0
@@ -70,42 +63,29 @@ def command(
         "settings": {**model.settings, **settings, "excite": result.excite, "spin": spin},
         **{key: getattr(result, key) for key in _BY_LEVEL},
     }
-    if json:
-        curves = {"times_fs": times, "populations": exact, "golden_rule_populations": golden_rule}
-        print_json(record | curves)
-    else:
-        print_settings(model)
-        _print(record, times, exact, golden_rule)
-    if table:
-        columns = {"time_fs": times}
-        for name, curves_of in (("population", exact), ("golden_rule", golden_rule)):
-            columns |= {f"{name}_{index}": curve for index, curve in enumerate(curves_of.T)}
-        write_table(table, columns, record)
-        tell(f"Wrote {table}")
-    if figure:
-        save_figure(chart_figure([populations_chart(result)], model_title(model)), figure)
-        tell(f"Wrote {figure}")
+    columns = {"time_fs": times}
+    for name, curves in (("population", exact), ("golden_rule", golden_rule)):
+        columns |= {f"{name}_{index}": curve for index, curve in enumerate(curves.T)}
+    out.present(
+        record,
+        lambda: _print(result),
+        lambda: columns,
+        lambda: chart_figure([populations_chart(result)], model_title(model)),
+        also={"times_fs": times, "populations": exact, "golden_rule_populations": golden_rule},
+    )
 
 
-def _print(
-    record: dict[str, Any], times: RealArray, exact: RealArray, golden_rule: RealArray
-) -> None:
-    labels, (source, target) = record["labels"], record["settings"]["excite"]
+def _print(result: Excitation) -> None:
+    print_settings(result.model)
+    labels, (source, target), times = result.labels, result.excite, result.times_fs
+    exact, golden_rule = result.populations, result.golden_rule_populations
+    levels = enumerate(zip(*(getattr(result, key) for key in _BY_LEVEL), strict=True))
     print_table(
         "Levels of (H_eff, S_eff), one spin; --excite takes these indices",
         ["Index", "Most like", "Level (eV)", "Equilibrium", "Γ = 2Δ/ħ (1/fs)", "1/Γ (fs)"],
         [
-            [
-                index,
-                label,
-                f"{level:.3f}",
-                f"{filling:.4f}",
-                f"{rate:.4g}",
-                f"{lifetime_of(rate):.4g}",
-            ]
-            for index, (label, level, filling, rate) in enumerate(
-                zip(*(record[key] for key in _BY_LEVEL), strict=True)
-            )
+            [i, label, f"{level:.3f}", f"{filling:.4f}", f"{rate:.4g}", f"{lifetime_of(rate):.4g}"]
+            for i, (label, level, filling, rate) in levels
         ],
     )
     shown = list(dict.fromkeys((source, target)))
@@ -122,7 +102,7 @@ def _print(
             for row in rows
         ],
     )
-    if width := record["settings"]["broadening"]:
+    if width := result.broadening:
         damping = HBAR / (2 * width)
         print(
             f"\nThe broadening damps the distance from equilibrium by exp(−t/{damping:.3g} "

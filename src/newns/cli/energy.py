@@ -4,16 +4,14 @@ from typing import Any
 
 from newns.analysis.energetics import Energetics, energetics
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import check_outputs, open_run_or_model
-from newns.cli.printing import print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_groups
+from newns.cli.inputs import open_run_or_model
+from newns.cli.outputs import Outputs
+from newns.cli.printing import print_fields, print_table
 from newns.cli.summary import model_title, print_settings
 from newns.errors import naming
-from newns.exports.tables import write_table
 from newns.formatting import mesh_name
-from newns.progress import tell
 from newns.report.charts import chart_figure
-from newns.report.figure import save_figure
 from newns.report.spectra import SPIN_NAMES, energy_grid, eta_chart
 
 _ROWS = {
@@ -26,18 +24,16 @@ _ROWS = {
 }
 
 
-@with_choices()
+@with_groups()
 def command(
     source: options.RunOrModel,
     temperature: options.Temperature = 0.0,
     uncertainty: options.Uncertainty = True,
-    table: options.Table = None,
-    figure: options.Figure = None,
     window: options.Window = (-15.0, 5.0),
     points: options.Points = 1001,
     *,
     choices: Choices,
-    json: options.Json = False,
+    out: Outputs,
 ) -> None:
     """Print the hybridization energy, occupations, charge and moment; write η(E) to a file.
 
@@ -49,26 +45,20 @@ def command(
     Example:
       newns energy H_eq.npz --reference H_free.npz --temperature 300 --figure eta.png
     """
-    check_outputs([source], table, figure)
+    out.check([source])
     energies = energy_grid(window, points)
     subject, keywords = open_run_or_model(source, choices)
     keywords["broadening"] = choices.broadening
     with naming(source):
         result = energetics(subject, temperature_K=temperature, uncertainty=uncertainty, **keywords)
     model, record = result.model, _record(result)
-    if json:
-        print_json(record)
-    else:
-        _print(result, record)
-    if table:
-        names = [f"eta_{name}" if name else "eta" for name in SPIN_NAMES[model.spins - 1]]
-        columns = dict(zip(names, model.eta(energies), strict=True))
-        write_table(table, {"energy_eV": energies, **columns}, record)
-        tell(f"Wrote {table}")
-    if figure:
-        chart = eta_chart(energies, model.eta(energies))
-        save_figure(chart_figure([chart], model_title(model)), figure)
-        tell(f"Wrote {figure}")
+    names = [f"eta_{name}" if name else "eta" for name in SPIN_NAMES[model.spins - 1]]
+    out.present(
+        record,
+        lambda: _print(result, record),
+        lambda: {"energy_eV": energies} | dict(zip(names, model.eta(energies), strict=True)),
+        lambda: chart_figure([eta_chart(energies, model.eta(energies))], model_title(model)),
+    )
 
 
 def _record(result: Energetics) -> dict[str, Any]:

@@ -1,16 +1,16 @@
 """`newns export`."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
-
-import typer
+from typing import Annotated, Any
 
 from newns.cli import export_flags as flags
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
+from newns.cli.choices import Choices, with_groups
 from newns.cli.export_friction import export_friction
 from newns.cli.export_summary import print_export
-from newns.cli.inputs import check_outputs
+from newns.cli.options import argument
+from newns.cli.outputs import check_outputs
 from newns.cli.printing import print_json
 from newns.cli.subject import open_subject
 from newns.errors import InputError, require_positive
@@ -21,6 +21,7 @@ from newns.exports.impurity.heom import DEFAULT_POLES, DEFAULT_TOLERANCE, heom
 from newns.exports.impurity.problem import Impurity, impurity
 from newns.exports.impurity.triqs import write_triqs
 from newns.exports.matsubara import write_matsubara
+from newns.exports.tables import TABLE_SUFFIXES
 from newns.files import check_writable
 from newns.landscape.finite.discretize import discretize
 from newns.landscape.landscape import Landscape
@@ -29,58 +30,58 @@ from newns.model.spin_average import spin_averaged
 from newns.progress import tell
 
 _SOLVERS = "--fcidump, --pyscf, --triqs or --qutip"
+_HDF5 = "output", "triqs", "qutip"
 
 
-class _Files(NamedTuple):
-    hdf5: Path | None
-    tables: Path | None
-    matsubara: Path | None
-    fcidump: Path | None
-    pyscf: Path | None
-    triqs: Path | None
-    qutip: Path | None
+@dataclass(frozen=True)
+class _Files:
+    output: options.Output = None
+    tables: flags.Tables = None
+    matsubara: flags.Matsubara = None
+    fcidump: flags.Fcidump = None
+    pyscf: flags.Pyscf = None
+    triqs: flags.Triqs = None
+    qutip: flags.Qutip = None
+    friction: flags.Friction = None
+
+    def checked(self, sources: list[Path]) -> list[Path]:
+        """Return those that were asked for, if they can be written."""
+        kinds = {"matsubara": TABLE_SUFFIXES, "fcidump": (), "pyscf": (".npz",)}
+        for name, suffixes in (kinds | dict.fromkeys(_HDF5, HDF5_SUFFIXES)).items():
+            if path := getattr(self, name):
+                check_writable(path, suffixes)
+        check_outputs(sources, *vars(self).values())
+        return list(filter(None, vars(self).values()))
 
 
-class _Grids(NamedTuple):
-    bath: int
-    window: float | None
-    temperature: float
-    frequencies: int
-    tolerance: float
-    max_poles: int
+@dataclass(frozen=True)
+class _Grids:
+    bath: flags.Bath = 200
+    bath_window: flags.BathWindow = None
+    temperature: flags.Temperature = 300.0
+    frequencies: flags.Frequencies = 1024
+    tolerance: flags.Tolerance = DEFAULT_TOLERANCE
+    max_poles: flags.MaxPoles = DEFAULT_POLES
 
 
-@with_choices()
+@with_groups()
 def command(
     sources: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="INPUT...",
-            help="A saved landscape, a saved model, a DFT run, or the runs along a path.",
+        argument(
+            "INPUT...", "A saved landscape, a saved model, a DFT run, or the runs along a path."
         ),
     ],
-    output: options.Output = None,
-    tables: flags.Tables = None,
-    matsubara: flags.Matsubara = None,
-    fcidump: flags.Fcidump = None,
-    pyscf: flags.Pyscf = None,
-    triqs: flags.Triqs = None,
-    qutip: flags.Qutip = None,
-    friction: flags.Friction = None,
-    bath: flags.Bath = 200,
-    bath_window: flags.BathWindow = None,
+    *,
+    files: _Files,
+    grids: _Grids,
     point: flags.Point = None,
     hubbard_u: flags.HubbardU = 0.0,
     hund_j: flags.HundJ = 0.0,
     double_counting: flags.DoubleCounting = None,
     subtract_mean_field: flags.SubtractMeanField = False,
     spin_average: flags.SpinAverage = False,
-    temperature: flags.Temperature = 300.0,
-    frequencies: flags.Frequencies = 1024,
-    tolerance: flags.Tolerance = DEFAULT_TOLERANCE,
-    max_poles: flags.MaxPoles = DEFAULT_POLES,
     masses: options.Masses = None,
-    *,
     choices: Choices,
     json: options.Json = False,
 ) -> None:
@@ -97,24 +98,26 @@ def command(
       newns export co.h5 --hubbard-u 4 --hund-j 0.9 --double-counting fll --triqs impurity.h5
       newns export modes/ --friction friction_tensor.out
     """
-    files = _Files(output, tables, matsubara, fcidump, pyscf, triqs, qutip)
-    check_outputs(sources, matsubara, None, output, tables, fcidump, pyscf, triqs, qutip, friction)
-    _check_names(fcidump, pyscf, output, triqs, qutip)
-    if matsubara or triqs or qutip:
-        require_positive("the temperature", temperature)
+    paths, matsubara, tables, output = (
+        files.checked(sources),
+        files.matsubara,
+        files.tables,
+        files.output,
+    )
+    if matsubara or files.triqs or files.qutip:
+        require_positive("the temperature", grids.temperature)
     rule = _double_counting(double_counting, subtract_mean_field)
-    solves = any((fcidump, pyscf, triqs, qutip))
+    solves = any((files.fcidump, files.pyscf, files.triqs, files.qutip))
     if (hubbard_u or hund_j or rule != NONE.name) and not solves:
         raise InputError(f"U, J and double counting go only to a solver. Add {_SOLVERS}.")
-    if friction or masses:
-        if not friction or any(files) or point is not None or spin_average:
+    if files.friction or masses:
+        if not files.friction or len(paths) > 1 or point is not None or spin_average:
             raise InputError("--friction and its --mass go alone. Export the Hamiltonian apart.")
-        export_friction(sources, friction, masses, choices, json)
+        export_friction(sources, files.friction, masses, choices, json)
         return
 
     subject = _open(sources, choices, point, one_geometry=solves or bool(matsubara) or spin_average)
     plain = spin_averaged(subject) if spin_average else subject
-    grids = _Grids(bath, bath_window, temperature, frequencies, tolerance, max_poles)
     record: dict[str, Any] = {}
     finite = None
     if solves:
@@ -123,17 +126,21 @@ def command(
         )
         record, finite = _write_for_solvers(problem, files, grids)
     if finite or output or tables or matsubara or not solves:
-        hamiltonian = Hamiltonian.of(finite or discretize(plain, bath, window=bath_window))
+        hamiltonian = Hamiltonian.of(
+            finite or discretize(plain, grids.bath, window=grids.bath_window)
+        )
         if matsubara:
-            write_matsubara(plain, matsubara, temperature, frequencies)
+            write_matsubara(plain, matsubara, grids.temperature, grids.frequencies)
         if tables:
             write_tables(hamiltonian, tables)
         if output:
             write_hdf5(hamiltonian, output)
         record |= hamiltonian.record()
-    record["files"] = [path for path in files if path]
-    (print_json if json else print_export)(record)
-    _tell_files(record["files"], unrestricted=bool(fcidump) and plain.spins == 2)
+    (print_json if json else print_export)(record | {"files": paths})
+    hint = f"Nothing was written: add -o, --tables, --matsubara, {_SOLVERS}."
+    tell(f"Wrote {', '.join(map(str, paths))}" if paths else hint)
+    if files.fcidump and plain.spins == 2:
+        tell("The FCIDUMP is polarised (IUHF=1), which PySCF misreads. For PySCF use --pyscf.")
 
 
 def _write_for_solvers(
@@ -143,25 +150,19 @@ def _write_for_solvers(
     record: dict[str, Any] = {"labels": problem.model.labels, "impurity": problem.settings}
     finite = None
     if files.qutip:
-        limits: dict[str, Any] = {"window": grids.window, "max_poles": grids.max_poles}
+        limits: dict[str, Any] = {"window": grids.bath_window, "max_poles": grids.max_poles}
         hierarchy = heom(problem, grids.temperature, grids.tolerance, **limits)
         hierarchy.save(files.qutip)
         record["qutip"] = hierarchy.record()
     if files.triqs:
         record["triqs"] = write_triqs(problem, files.triqs, grids.temperature, grids.frequencies)
     if files.pyscf or files.fcidump:
-        small = problem.with_bath(grids.bath, window=grids.window)
+        small = problem.with_bath(grids.bath, window=grids.bath_window)
         finite, record["impurity"] = small.model, small.settings
         for path, write in ((files.pyscf, write_pyscf), (files.fcidump, write_fcidump)):
             if path:
                 write(small, path)
     return record, finite
-
-
-def _check_names(fcidump: Path | None, arrays: Path | None, *hdf5: Path | None) -> None:
-    for path, suffixes in ((fcidump, ()), (arrays, (".npz",)), *((p, HDF5_SUFFIXES) for p in hdf5)):
-        if path:
-            check_writable(path, suffixes)
 
 
 def _double_counting(choice: str | None, subtract_mean_field: bool) -> str:
@@ -195,10 +196,3 @@ def _at_point(landscape: Landscape, point: int | None, one_geometry: bool) -> Mo
     if point is not None and not 0 <= point <= last:
         raise InputError(f"there is no point {point}. Choose from 0 to {last}.")
     return landscape if point is None else landscape.models[point]
-
-
-def _tell_files(files: list[Path], unrestricted: bool) -> None:
-    hint = f"Nothing was written: add -o, --tables, --matsubara, {_SOLVERS}."
-    tell(f"Wrote {', '.join(map(str, files))}" if files else hint)
-    if unrestricted:
-        tell("The FCIDUMP is polarised (IUHF=1), which PySCF misreads. For PySCF use --pyscf.")

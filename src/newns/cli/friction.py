@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from newns.analysis.convergence.comparison import FrictionComparison, compare_friction
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
-from newns.cli.inputs import check_outputs
-from newns.cli.modes import show_modes
-from newns.cli.printing import print_fields, print_json, print_table
+from newns.cli.choices import Choices, with_groups
+from newns.cli.options import argument, flag
+from newns.cli.outputs import Outputs
+from newns.cli.printing import print_fields, print_table
 from newns.cli.runs import (
     Damping,
     Motion,
@@ -20,8 +18,8 @@ from newns.cli.runs import (
     named_runs,
     open_geometries,
     print_lifetimes,
+    print_modes,
 )
-from newns.exports.tables import write_table
 from newns.formatting import mesh_name
 from newns.observables.friction.golden_rule import GOLDEN_RULE
 from newns.progress import tell
@@ -30,14 +28,11 @@ _WIDE_SPREAD = 2.0
 _COLUMNS = ("mode", "method", "orbitals", "rate_per_ps", "lifetime_ps", "low_ps", "high_ps")
 
 
-@with_choices()
+@with_groups("figure")
 def command(
     sources: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="INPUT...",
-            help="DFT runs or saved models, about ±0.01 Å apart; or a scan's folder.",
-        ),
+        argument("INPUT...", "DFT runs or saved models, about ±0.01 Å apart; or a scan's folder."),
     ],
     motion: Motion = None,
     quantum: Quantum = None,
@@ -46,25 +41,22 @@ def command(
     temperature: Temperature = None,
     smearing: Annotated[
         float | None,
-        typer.Option(
-            "--smearing",
-            metavar="EV",
-            help="The golden rules' Gaussian width σ in eV. Default: 0.3 if lone, else 0.6.",
+        flag(
+            "--smearing EV",
+            "The golden rules' Gaussian width σ in eV. Default: 0.3 if lone, else 0.6.",
         ),
     ] = None,
     step: Annotated[
         float | None,
-        typer.Option(
-            "--distance",
-            metavar="Å",
-            help="The distance between two models that have no structure; add --mass AMU.",
+        flag(
+            "--distance Å",
+            "The distance between two models that have no structure; add --mass AMU.",
         ),
     ] = None,
     uncertainty: options.Uncertainty = True,
-    table: options.Table = None,
     *,
     choices: Choices,
-    json: options.Json = False,
+    out: Outputs,
 ) -> None:
     """Print the vibrational lifetime to quote, with its interval, and then the model's formulas.
 
@@ -77,7 +69,7 @@ def command(
     Example:
       newns friction H_zm.npz H_zp.npz --quantum 0.13 --bulk Cu_bulk.npz
     """
-    check_outputs(sources, table)
+    out.check(sources)
     isotopes = ",".join(masses) if masses else None
     if modes := folder_modes(
         sources,
@@ -90,7 +82,7 @@ def command(
         smearing=smearing,
         uncertainty=uncertainty,
     ):
-        show_modes(modes, json=json, table=table)
+        out.present(modes.record(), lambda: print_modes(modes), modes.table)
         return
     geometries, keywords = open_geometries(*named_runs(sources, choices))
     keywords |= {"masses": isotopes} if step is None else {"mass": isotopes, "step": step}
@@ -108,17 +100,11 @@ def command(
     record = found.record()
     if found.lifetimes is None and found.formulas[-1].friction.method != GOLDEN_RULE:
         tell("The lifetime to quote, by the golden rule, needs the DFT runs.")
-    if json:
-        print_json(record)
-    else:
-        _print(found)
-    if table:
-        asked = [
-            {**row, "method": row["motion"], "orbitals": "Kohn–Sham"} for row in record["lifetimes"]
-        ]
-        rows = [*record["results"], *asked]
-        write_table(table, {key: [row[key] for row in rows] for key in _COLUMNS}, record)
-        tell(f"Wrote {table}")
+    asked = [
+        {**row, "method": row["motion"], "orbitals": "Kohn–Sham"} for row in record["lifetimes"]
+    ]
+    columns = {key: [row[key] for row in (*record["results"], *asked)] for key in _COLUMNS}
+    out.present(record, lambda: _print(found), lambda: columns)
 
 
 def _print(found: FrictionComparison) -> None:

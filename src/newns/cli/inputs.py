@@ -1,6 +1,5 @@
 """Turning a path and the shared flags into a calculation or a model."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,32 +8,11 @@ import numpy as np
 from newns.cli.choices import Choices
 from newns.electronic.adsorbate import select_atoms
 from newns.errors import InputError, naming, warn
-from newns.exports.tables import TABLE_SUFFIXES
-from newns.files import check_writable
-from newns.loading import SCAN_LANDSCAPE, is_stored, load
+from newns.loading import is_stored, load
 from newns.mapping import pdos_table
 from newns.mapping.build import build, model_of
 from newns.model.model import Model
 from newns.readers.pdos.table import recognizes
-from newns.report.figure import FIGURE_SUFFIXES
-
-
-def check_outputs(
-    inputs: Iterable[Path],
-    table: Path | None = None,
-    figure: Path | None = None,
-    *others: Path | None,
-) -> None:
-    """Refuse output paths that cannot work or would replace an input, before the long part."""
-    for path, suffixes in ((table, TABLE_SUFFIXES), (figure, FIGURE_SUFFIXES)):
-        if path is not None:
-            check_writable(path, suffixes)
-    taken = {path.expanduser().resolve() for path in inputs}
-    taken |= {path / SCAN_LANDSCAPE for path in taken if (path / SCAN_LANDSCAPE).is_file()}
-    for path in filter(None, (table, figure, *others)):
-        if path.expanduser().resolve() in taken:
-            raise InputError(f"{path} is an input or another output. Choose another name.")
-        taken.add(path.expanduser().resolve())
 
 
 def holds_model(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """`newns inspect`."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from newns.electronic.bands import Bands
 from newns.electronic.calculation import Calculation
 from newns.errors import InputError, naming, warn
 from newns.formatting import mesh_name
-from newns.loading import is_stored, load
+from newns.loading import is_stored, load, stored_file
 from newns.mapping import pdos_table
+from newns.model.hdf5 import stored_content
 from newns.model.model import Model
 from newns.readers.reading import read
 
@@ -182,10 +184,23 @@ def _table_record(path: Path) -> dict[str, Any]:
 
 def _stored_record(path: Path) -> dict[str, Any]:
     stored = load(path)
-    model = stored if isinstance(stored, Model) else stored.models[0]
-    return {
+    record: dict[str, Any] = {
         "path": str(path),
-        "format": f"saved {type(stored).__name__.lower()}",
+        "format": f"saved {stored_content(stored_file(path))}",
+    }
+    if not isinstance(stored, Model):
+        space = stored.space
+        ranges = (
+            f"{n} {a:.4g} to {b:.4g} Å"
+            for n, (a, b) in zip(space.names, space.limits, strict=True)
+            if b < math.inf
+        )
+        record |= {"points": len(stored.dft_energy), "range": ", ".join(ranges)}
+        record["friction"] = stored.friction_source
+        if not stored.models:
+            return record | {"notes": ["It holds no models, only the energy and the friction."]}
+    model = stored if isinstance(stored, Model) else stored.models[0]
+    return record | {
         "program": model.origin.get("program"),
         "made_from": model.origin.get("path"),
         "orbitals": model.size,

@@ -5,126 +5,89 @@ from typing import Annotated, Any
 
 import typer
 
-Run = Annotated[
-    Path, typer.Argument(metavar="RUN", help="A DFT run: its folder, its log or an archive.")
-]
-RunOrModel = Annotated[
-    Path, typer.Argument(metavar="INPUT", help="A DFT run, a saved model or a PDOS table.")
-]
+
+def flag(usage: str, help: str) -> Any:
+    """Return a Typer option from its usage, such as "--output -o PATH"."""
+    names = [word for word in usage.split() if word.startswith("-")]
+    return typer.Option(*names, help=help, metavar=" ".join(usage.split()[len(names) :]) or None)
 
 
-def flag(*names: str, help: str, metavar: str | None = None) -> Any:
-    """Return a Typer option. Without names, it is called after its parameter."""
-    return typer.Option(*names, help=help, metavar=metavar)
+def argument(metavar: str, help: str) -> Any:
+    """Return a Typer argument."""
+    return typer.Argument(metavar=metavar, help=help)
+
+
+Run = Annotated[Path, argument("RUN", "A DFT run: its folder, its log or an archive.")]
+RunOrModel = Annotated[Path, argument("INPUT", "A DFT run, a saved model or a PDOS table.")]
 
 
 Adsorbate = Annotated[
     str | None,
-    flag(
-        "--adsorbate",
-        metavar="ATOMS",
-        help="Symbols or indices from 0: C,O or 12-13. Guessed if omitted.",
-    ),
+    flag("--adsorbate ATOMS", "Symbols or indices from 0: C,O or 12-13. Guessed if omitted."),
 ]
 Scheme = Annotated[
     str | None,
-    flag(
-        "--scheme",
-        metavar="NAME",
-        help="Without a reference: fix-surface (default) or fix-adsorbate.",
-    ),
+    flag("--scheme NAME", "Without a reference: fix-surface (default) or fix-adsorbate."),
 ]
 Reference = Annotated[
     Path | None,
     flag(
-        "--reference",
-        metavar="RUN",
-        help="A run of the free adsorbate. Its orbitals make the model independent of the basis.",
+        "--reference RUN",
+        "A run of the free adsorbate. Its orbitals make the model independent of the basis.",
     ),
 ]
 Bulk = Annotated[
-    Path | None,
-    flag(
-        "--bulk", metavar="RUN", help="A run of the bulk metal, to continue the slab without end."
-    ),
+    Path | None, flag("--bulk RUN", "A run of the bulk metal, to continue the slab without end.")
 ]
 Lateral = Annotated[
     bool | None,
-    flag("--lateral/--no-lateral", help="Count the neighbouring adsorbates in the bath (default)."),
+    flag("--lateral/--no-lateral", "Count the neighbouring adsorbates in the bath (default)."),
 ]
 KMesh = Annotated[
     str | None,
-    flag(
-        "--kmesh",
-        metavar="MESH",
-        help="Γ-centred mesh: 15x15x1, 15x15 or 15. Default: the run's own.",
-    ),
+    flag("--kmesh MESH", "Γ-centred mesh: 15x15x1, 15x15 or 15. Default: the run's own."),
 ]
 Broadening = Annotated[
     float | None,
     flag(
-        "--broadening",
-        metavar="EV",
-        help="Lorentzian half-width in eV. Default: 0.272114, or a saved model's own.",
+        "--broadening EV", "Lorentzian half-width in eV. Default: 0.272114, or a saved model's own."
     ),
 ]
 Symmetry = Annotated[
-    bool | None,
-    flag("--symmetry/--no-symmetry", help="Fold the mesh by the point group (default)."),
+    bool | None, flag("--symmetry/--no-symmetry", "Fold the mesh by the point group (default).")
 ]
 Orbitals = Annotated[
     str | None,
     flag(
-        "--orbitals",
-        metavar="WHICH",
-        help="Molecular orbitals to keep: all, frontier, indices from 0 (4,5,6) or names (2p).",
+        "--orbitals WHICH",
+        "Molecular orbitals to keep: all, frontier, indices from 0 (4,5,6) or names (2p).",
     ),
 ]
 FermiEnergy = Annotated[
-    float | None,
-    flag("--fermi-energy", metavar="EV", help="The Fermi level in eV, where the files lack it."),
+    float | None, flag("--fermi-energy EV", "The Fermi level in eV, where the files lack it.")
 ]
-Temperature = Annotated[float, typer.Option("--temperature", metavar="K", help="Temperature in K.")]
+Temperature = Annotated[float, flag("--temperature K", "Temperature in K.")]
 Window = Annotated[
-    tuple[float, float],
-    typer.Option("--window", metavar="LOW HIGH", help="Energy range in eV from the Fermi level."),
+    tuple[float, float], flag("--window LOW HIGH", "Energy range in eV from the Fermi level.")
 ]
-Output = Annotated[
-    Path | None, flag("--output", "-o", metavar="PATH", help="Where to write the result.")
-]
-Table = Annotated[
-    Path | None,
-    flag("--table", metavar="FILE", help="Write the numbers to a .csv or .json file."),
-]
-Figure = Annotated[
-    Path | None, flag("--figure", metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+Output = Annotated[Path | None, flag("--output -o PATH", "Where to write the result.")]
+Table = Annotated[Path | None, flag("--table FILE", "Write the numbers to a .csv or .json file.")]
+Figure = Annotated[Path | None, flag("--figure FILE", "Draw a .png, .pdf or .svg figure.")]
+Json = Annotated[bool, flag("--json", "Print JSON in place of the tables.")]
 Masses = Annotated[
     list[str] | None,
-    typer.Option(
-        "--mass", metavar="ATOM=AMU", help="An isotope: H=D, C=13.003 or 12=2.014. May be repeated."
-    ),
+    flag("--mass ATOM=AMU", "An isotope: H=D, C=13.003 or 12=2.014. May be repeated."),
 ]
 Excite = Annotated[
     tuple[int, int] | None,
-    typer.Option(
-        "--excite",
-        metavar="FROM TO",
-        help="Levels of (H_eff, S_eff), from 0. The same one twice fills it.",
-    ),
+    flag("--excite FROM TO", "Levels of (H_eff, S_eff), from 0. The same one twice fills it."),
 ]
-Spin = Annotated[
-    int | None, typer.Option("--spin", metavar="0|1", help="Up (default) or down, if polarised.")
-]
+Spin = Annotated[int | None, flag("--spin 0|1", "Up (default) or down, if polarised.")]
 Uncertainty = Annotated[
     bool,
-    typer.Option(
+    flag(
         "--uncertainty/--no-uncertainty",
-        help="Repeat on a few small meshes, for a quick uncertainty (default).",
-        show_default=False,
+        "Repeat on a few small meshes, for a quick uncertainty (default).",
     ),
 ]
-Points = Annotated[
-    int, typer.Option("--points", metavar="N", help="Evenly spaced points in a table or figure.")
-]
+Points = Annotated[int, flag("--points N", "Evenly spaced points in a table or figure.")]

@@ -38,6 +38,12 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
     Console(markup=False, highlight=False, emoji=False, width=240).print(table)
 
 
+def print_tables(*tables: Any) -> None:
+    """Print those of `report`, each with a title, headers and rows."""
+    for table in tables:
+        print_table(table.title, table.headers, table.rows)
+
+
 def print_json(result: Mapping[str, Any]) -> None:
     """Print a result, with the warnings so far. Arrays become lists, and infinities null."""
     known = dict.fromkeys([*result.get("warnings", ()), *_shown_warnings])

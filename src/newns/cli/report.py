@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from newns.cli import options
-from newns.cli.choices import Choices, with_choices
+from newns.cli.choices import Choices, with_groups
 from newns.cli.inputs import holds_model
+from newns.cli.options import flag
 from newns.cli.printing import print_fields, print_json
 from newns.cli.subject import Inputs, Window, open_subject, refuse_flags
 from newns.electronic.crystal.half_crystal import semi_infinite
@@ -18,16 +19,13 @@ from newns.report.html.page import REPORT_SUFFIXES, write_report
 from newns.scan.modes.folder import is_modes_folder, normal_modes
 
 
-@with_choices()
+@with_groups()
 def command(
     inputs: Inputs,
     output: options.Output = None,
     window: Window = None,
     quantum: Annotated[
-        float | None,
-        options.flag(
-            "--quantum", metavar="EV", help="ħω of displaced runs, for their in-phase lifetime."
-        ),
+        float | None, flag("--quantum EV", "ħω of displaced runs, for their in-phase lifetime.")
     ] = None,
     *,
     choices: Choices,

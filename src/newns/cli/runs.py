@@ -9,10 +9,11 @@ from newns.analysis.convergence.answers import Lifetimes
 from newns.cli.choices import Choices, open_calculation
 from newns.cli.inputs import holds_model, open_model
 from newns.cli.options import flag
-from newns.cli.printing import print_table
+from newns.cli.printing import print_tables
 from newns.errors import InputError
 from newns.progress import tell, track
 from newns.report.lifetimes import lifetime_table
+from newns.report.modes import modes_table, tensor_table
 from newns.scan.modes.folder import is_modes_folder, normal_modes
 from newns.scan.modes.result import Modes
 from newns.scan.results import is_scan_folder, scan_bulk, scan_runs, twin_of
@@ -21,30 +22,23 @@ from newns.series.minimum import Minimum
 Motion = Annotated[
     str | None,
     flag(
-        "--motion",
-        metavar="NAME",
-        help="lone (one adsorbate moves) or in-phase (all do). Default: both, given --quantum.",
+        "--motion NAME",
+        "lone (one adsorbate moves) or in-phase (all do). Default: both, given --quantum.",
     ),
 ]
 Quantum = Annotated[
     list[float] | None,
     flag(
-        "--quantum",
-        metavar="EV",
-        help="The vibration's ħω in eV, for in-phase motion. Repeat it to give each mode its own.",
+        "--quantum EV",
+        "The vibration's ħω in eV, for in-phase motion. Repeat it to give each mode its own.",
     ),
 ]
 Temperature = Annotated[
-    float | None,
-    flag("--temperature", metavar="K", help="Of the electrons, in K. Default: 0, or a scan's own."),
+    float | None, flag("--temperature K", "Of the electrons, in K. Default: 0, or a scan's own.")
 ]
 Damping = Annotated[
     float,
-    flag(
-        "--damping",
-        metavar="EV",
-        help="The half-width of the electrons' own levels in eV, for in-phase motion.",
-    ),
+    flag("--damping EV", "The half-width of the electrons' own levels in eV, for in-phase motion."),
 ]
 
 
@@ -89,6 +83,13 @@ def open_geometries(paths: list[Path], choices: Choices) -> tuple[list[Any], dic
 
 def print_lifetimes(found: Lifetimes) -> None:
     """Print the lifetimes to quote, and what they mean."""
-    table = lifetime_table(found)
-    print_table(table.title, table.headers, table.rows)
+    print_tables(lifetime_table(found))
     print("", *found.notes, sep="\n")
+
+
+def print_modes(modes: Modes) -> None:
+    """Print each mode's frequency and lifetimes, and the tensor."""
+    print_tables(modes_table(modes))
+    if modes.lifetimes is not None:
+        print(*modes.lifetimes.notes, sep="\n")
+        print_tables(tensor_table(modes))

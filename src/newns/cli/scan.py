@@ -13,10 +13,11 @@ from typing import Annotated, Any
 import typer
 
 from newns.cli import options
-from newns.cli.inputs import check_outputs
+from newns.cli.choices import with_groups
+from newns.cli.options import argument, flag
+from newns.cli.outputs import Outputs, write_tables
 from newns.cli.printing import print_fields, print_json, print_table
 from newns.cli.scan_views import views_of
-from newns.exports.tables import write_table
 from newns.parallel.cluster import job_script
 from newns.progress import tell
 from newns.scan.example import write_example
@@ -27,42 +28,30 @@ from newns.scan.settings import Scan, read_scan
 from newns.scan.writing import write_inputs
 
 
+@with_groups()
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The scan file.")] = Path(
-        "scan.toml"
-    ),
-    init: Annotated[
-        bool, typer.Option("--init", help="Write a commented example to FILE.")
-    ] = False,
+    file: Annotated[Path, argument("FILE", "The scan file.")] = Path("scan.toml"),
+    init: Annotated[bool, flag("--init", "Write a commented example to FILE.")] = False,
     check: Annotated[
-        bool,
-        typer.Option("--check", help="Check FILE, list its points and its job script, and stop."),
+        bool, flag("--check", "Check FILE, list its points and its job script, and stop.")
     ] = False,
     adopt: Annotated[
         list[Path] | None,
-        typer.Option(
-            "--adopt",
-            metavar="PATH",
-            help="A finished run, or a folder of them, to use where the geometry fits. Repeatable.",
+        flag(
+            "--adopt PATH",
+            "A finished run, or a folder of them, to use where the geometry fits. Repeatable.",
         ),
     ] = None,
     dft: Annotated[
-        bool,
-        typer.Option("--dft/--no-dft", help="Run the missing points, or use only finished ones."),
+        bool, flag("--dft/--no-dft", "Run the missing points, or use only finished ones.")
     ] = True,
     write: Annotated[
-        Path | None,
-        typer.Option(
-            "--write", metavar="FOLDER", help="Write the points' inputs, to run yourself, and stop."
-        ),
+        Path | None, flag("--write FOLDER", "Write the points' inputs, to run yourself, and stop.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option("--workers", metavar="N", help="Points that run at once.")
-    ] = None,
+    workers: Annotated[int | None, flag("--workers N", "Points that run at once.")] = None,
     output: options.Output = None,
-    table: options.Table = None,
-    figure: options.Figure = None,
-    json: options.Json = False,
+    *,
+    out: Outputs,
 ) -> None:
     """Run DFT along a coordinate, over a grid, for every mode, or for several metals.
 
@@ -74,13 +63,14 @@ def command(
       newns scan --init scan.toml
       newns scan scan.toml
     """
+    json = out.json
     if init:
         written = write_example(file)
         if json:
             print_json({"written": written})
         tell(f"Wrote {', '.join(map(str, written))}. Run it with: newns scan {file}")
         return
-    check_outputs([file], table, figure)
+    out.check([file])
     scan = read_scan(file)
     if workers is not None:
         scan = replace(scan, cluster=replace(scan.cluster, workers=workers))
@@ -93,7 +83,7 @@ def command(
     folder = results_folder(scan, output)
     with _stoppable():
         result = run_scan(scan, folder, runs=adopt or (), compute=dft)
-    written = _write(result, folder, table, figure)
+    written = _write(result, folder, out)
     if json:
         print_json({**_record(result), "written": written})
     else:
@@ -152,7 +142,7 @@ def _show_inputs(commands: dict[Path, str], scan: Scan, folder: Path, json: bool
     tell(f"When they have run, collect them with: {collect}")
 
 
-def _write(result: ScanResult, folder: Path, table: Path | None, figure: Path | None) -> list[Path]:
+def _write(result: ScanResult, folder: Path, out: Outputs) -> list[Path]:
     def relative(path: Path | None) -> Path | str:
         inside = path is not None and path.is_relative_to(folder.absolute())
         return path.relative_to(folder.absolute()) if path and inside else path or ""
@@ -163,15 +153,12 @@ def _write(result: ScanResult, folder: Path, table: Path | None, figure: Path | 
         "archive": [relative(outcome.archive) for outcome in result.outcomes],
         "log": [relative(outcome.log) for outcome in result.outcomes],
     }
-    write_table(folder / POINTS_TABLE, points)
-    written = [folder / POINTS_TABLE]
+    written = write_tables(points, None, folder / POINTS_TABLE)
     if energies := result.adsorption_energies:
         columns = {"reference": list(energies), "adsorption_energy_eV": list(energies.values())}
-        for path in filter(None, (folder / "adsorption.csv", table)):
-            write_table(path, columns)
-            written.append(path)
+        written += write_tables(columns, None, folder / "adsorption.csv", out.table)
     for view, finding in views_of(result):
-        written = view.write(finding, folder, table, figure) + written
+        written = view.write(finding, folder, out) + written
     return list(dict.fromkeys(written))
 
 

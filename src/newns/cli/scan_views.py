@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,14 @@ from newns.analysis.convergence.answers import Lifetimes
 from newns.analysis.trends.comparison import Comparison
 from newns.arrays import RealArray
 from newns.cli.compare import print_comparison
-from newns.cli.modes import show_modes
-from newns.cli.printing import print_table
-from newns.cli.runs import print_lifetimes
+from newns.cli.outputs import Outputs, write_figures, write_tables
+from newns.cli.printing import print_table, print_tables
+from newns.cli.runs import print_lifetimes, print_modes
 from newns.errors import InputError, warn
-from newns.exports.tables import write_table
 from newns.landscape.grid.landscape import GridLandscape
 from newns.landscape.landscape import Landscape
 from newns.loading import SCAN_LANDSCAPE
-from newns.report.comparison import about, write_comparison
-from newns.report.figure import save_figure
+from newns.report.comparison import about, comparison_figure, write_comparison
 from newns.report.html.page import write_report
 from newns.report.landscapes import grid_figure, grid_table, landscape_figure, name_orbitals
 from newns.report.modes import modes_figure, tensor_table
@@ -42,23 +41,11 @@ _HEADERS = {
 
 @dataclass(frozen=True)
 class View:
-    """`write` takes the finding, the results folder, --table and --figure. It returns paths."""
+    """`write` takes the finding, the results folder and the flags. It returns paths."""
 
     show: Callable[[Any], None]
     record: Callable[[Any], dict[str, Any]]
-    write: Callable[[Any, Path, Path | None, Path | None], list[Path]]
-
-
-def _write_tables(columns: Mapping[str, Any], about: Any, *paths: Path | None) -> list[Path]:
-    for path in filter(None, paths):
-        write_table(path, columns, about)
-    return [*filter(None, paths)]
-
-
-def _write_figures(drawing: Any, *paths: Path | None) -> list[Path]:
-    for path in filter(None, paths):
-        save_figure(drawing, path)
-    return [*filter(None, paths)]
+    write: Callable[[Any, Path, Outputs], list[Path]]
 
 
 def _print_columns(title: str, headers: list[str], columns: Mapping[str, RealArray]) -> None:
@@ -81,57 +68,48 @@ def _record_landscape(landscape: Landscape) -> dict[str, Any]:
 
 
 def _write_landscape(
-    landscape: Landscape, folder: Path, table: Path | None, figure: Path | None
+    draw: Callable[[Any], Any], landscape: Landscape | GridLandscape, folder: Path, out: Outputs
 ) -> list[Path]:
     landscape.save(folder / SCAN_LANDSCAPE)
+    settings = getattr(landscape, "settings", None)
     return [
         folder / SCAN_LANDSCAPE,
-        *_write_figures(landscape_figure(landscape), folder / "landscape.png", figure),
-        *_write_tables(landscape.table(), landscape.settings, folder / "landscape.csv", table),
+        *write_figures(draw(landscape), folder / "landscape.png", out.figure),
+        *write_tables(landscape.table(), settings, folder / "landscape.csv", out.table),
     ]
 
 
 def _show_grid(grid: GridLandscape) -> None:
     columns = grid.table()
     _print_columns("Grid", [_HEADERS.get(key, key) for key in columns], columns)
-    errors = grid_table(grid)
-    print_table(errors.title, errors.headers, errors.rows)
+    print_tables(grid_table(grid))
 
 
 def _record_grid(grid: GridLandscape) -> dict[str, Any]:
     return {"columns": grid.table(), "leave_one_out": grid.leave_one_out}
 
 
-def _write_grid(
-    grid: GridLandscape, folder: Path, table: Path | None, figure: Path | None
-) -> list[Path]:
-    grid.save(folder / SCAN_LANDSCAPE)
-    return [
-        folder / SCAN_LANDSCAPE,
-        *_write_figures(grid_figure(grid), folder / "landscape.png", figure),
-        *_write_tables(grid.table(), None, folder / "landscape.csv", table),
-    ]
-
-
 def _record_comparison(comparison: Comparison) -> dict[str, Any]:
     return about(comparison) | {"columns": comparison.columns()}
 
 
-def _write_comparison(
-    comparison: Comparison, folder: Path, table: Path | None, figure: Path | None
-) -> list[Path]:
-    paths = [folder / name for name in ("comparison.csv", "comparison.png", _REPORT)]
-    write_comparison(comparison, table=paths[0], figure=paths[1], report=paths[2])
-    write_comparison(comparison, table=table, figure=figure)
-    return [*paths, *filter(None, (table, figure))]
+def _write_comparison(comparison: Comparison, folder: Path, out: Outputs) -> list[Path]:
+    write_comparison(comparison, report=folder / _REPORT)
+    return [
+        *write_tables(
+            comparison.columns(), about(comparison), folder / "comparison.csv", out.table
+        ),
+        *write_figures(comparison_figure(comparison), folder / "comparison.png", out.figure),
+        folder / _REPORT,
+    ]
 
 
-def _write_modes(modes: Modes, folder: Path, table: Path | None, figure: Path | None) -> list[Path]:
-    written = _write_tables(modes.table(), None, folder / "modes.csv", table)
+def _write_modes(modes: Modes, folder: Path, out: Outputs) -> list[Path]:
+    written = write_tables(modes.table(), None, folder / "modes.csv", out.table)
     if modes.lifetimes is not None:
-        written += _write_tables(tensor_table(modes).columns(), None, folder / "tensor.csv")
+        written += write_tables(tensor_table(modes).columns(), None, folder / "tensor.csv")
     if modes.vibrations is not None:
-        written += _write_figures(modes_figure(modes), folder / "modes.png", figure)
+        written += write_figures(modes_figure(modes), folder / "modes.png", out.figure)
     try:
         write_report(modes, folder / _REPORT)
     except InputError as error:  # of the model in it; the modes stand without one
@@ -143,10 +121,12 @@ def _write_modes(modes: Modes, folder: Path, table: Path | None, figure: Path | 
 # By the fields of Findings.
 _VIEWS = {
     "lifetimes": View(print_lifetimes, Lifetimes.record, lambda *_: []),
-    "landscape": View(_show_landscape, _record_landscape, _write_landscape),
-    "grid": View(_show_grid, _record_grid, _write_grid),
+    "landscape": View(
+        _show_landscape, _record_landscape, partial(_write_landscape, landscape_figure)
+    ),
+    "grid": View(_show_grid, _record_grid, partial(_write_landscape, grid_figure)),
     "comparison": View(print_comparison, _record_comparison, _write_comparison),
-    "modes": View(show_modes, Modes.record, _write_modes),
+    "modes": View(print_modes, Modes.record, _write_modes),
 }
 
 

@@ -4,11 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from newns.analysis.paths import RunsAlongPath
 from newns.cli.choices import Choices
 from newns.cli.inputs import holds_model, open_model
+from newns.cli.options import argument, flag
 from newns.errors import InputError, naming, warn
 from newns.landscape.landscape import Landscape
 from newns.landscape.storage import read_landscape
@@ -19,18 +18,11 @@ from newns.model.model import Model
 
 Inputs = Annotated[
     list[Path],
-    typer.Argument(
-        metavar="INPUT...", help="A DFT run, a model or a landscape; or runs in order along a path."
-    ),
+    argument("INPUT...", "A DFT run, a model or a landscape; or runs in order along a path."),
 ]
 Window = Annotated[
     tuple[float, float] | None,
-    typer.Option(
-        "--window",
-        metavar="LOW HIGH",
-        help="Energy range in eV from the Fermi level. Default: -10 10.",
-        show_default=False,
-    ),
+    flag("--window LOW HIGH", "Energy range in eV from the Fermi level. Default: -10 10."),
 ]
 
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from newns.cli.inputs import check_outputs
-from newns.cli.options import Figure, Json, Orbitals, Table, Temperature, flag
-from newns.cli.printing import print_json
+from newns.cli.choices import with_groups
+from newns.cli.options import Orbitals, Temperature, argument, flag
+from newns.cli.outputs import Outputs
 from newns.cli.trajectory_results import print_ensemble, print_levels, print_relaxation
 from newns.errors import InputError, warn
 from newns.exports.tables import write_table
@@ -22,104 +21,87 @@ from newns.progress import tell
 from newns.report.figure import save_figure
 
 if TYPE_CHECKING:
-    from newns.nuclei.ensemble.results import Ensemble
     from newns.nuclei.ensemble.workers import Workers
-    from newns.nuclei.levels import VibrationalLevels
-    from newns.nuclei.relaxation import VibrationalRelaxation
 
 ANALYTIC = ("erpenbeck-thoss", "no-au111")
-Result = TypeVar("Result", "Ensemble", "VibrationalLevels", "VibrationalRelaxation")
 
 
+@with_groups()
 def command(
     source: Annotated[
         str,
-        typer.Argument(
-            metavar="LANDSCAPE",
-            help=f"A saved landscape, a scan's folder, example, {' or '.join(ANALYTIC)}.",
+        argument(
+            "LANDSCAPE", f"A saved landscape, a scan's folder, example, {' or '.join(ANALYTIC)}."
         ),
     ],
     method: Annotated[
-        str, flag(metavar="NAME", help="born-oppenheimer, langevin, ehrenfest or iesh.")
+        str, flag("--method NAME", "born-oppenheimer, langevin, ehrenfest or iesh.")
     ] = "iesh",
     start: Annotated[
         str | None,
         flag(
-            metavar="NAME",
-            help=f"vibration (default), thermal, beam or wigner (default of {ANALYTIC[0]}).",
+            "--start NAME",
+            f"vibration (default), thermal, beam or wigner (default of {ANALYTIC[0]}).",
         ),
     ] = None,
     level: Annotated[
-        int | None,
-        flag(metavar="V", help="The vibration's quantum number. Default: 1; 0 in a beam."),
+        int | None, flag("--level V", "The vibration's quantum number. Default: 1; 0 in a beam.")
     ] = None,
     energy: Annotated[
         float | None,
-        flag(metavar="EV", help="A beam's kinetic energy, or a vibration's energy, in eV."),
+        flag("--energy EV", "A beam's kinetic energy, or a vibration's energy, in eV."),
     ] = None,
     position: Annotated[
         float | None,
-        flag(metavar="R", help="Where a beam starts, or a point of the well to start in, in Å."),
+        flag("--position R", "Where a beam starts, or a point of the well to start in, in Å."),
     ] = None,
     site: Annotated[
         tuple[float, float] | None,
-        flag(metavar="X Y", help="Where a beam starts (default: at random), or near which well."),
+        flag("--site X Y", "Where a beam starts (default: at random), or near which well."),
     ] = None,
     angle: Annotated[
-        float | None, flag(metavar="DEG", help="A beam's angle from the normal. Default: 0.")
+        float | None, flag("--angle DEG", "A beam's angle from the normal. Default: 0.")
     ] = None,
     azimuth: Annotated[
-        float | None, flag(metavar="DEG", help="A beam's angle from the x axis. Default: 0.")
+        float | None, flag("--azimuth DEG", "A beam's angle from the x axis. Default: 0.")
     ] = None,
     along: Annotated[
         str | None,
-        flag(metavar="NAME", help="The coordinate that vibrates. Default: bond, or else height."),
+        flag("--along NAME", "The coordinate that vibrates. Default: bond, or else height."),
     ] = None,
     temperature: Temperature = 300.0,
-    count: Annotated[int, flag(metavar="N", help="How many trajectories.")] = 100,
+    count: Annotated[int, flag("--count N", "How many trajectories.")] = 100,
     duration: Annotated[
-        float | None, flag(metavar="FS", help="How long each may run, in fs. Default: 200.")
+        float | None, flag("--duration FS", "How long each may run, in fs. Default: 200.")
     ] = None,
     step: Annotated[
-        float | None, flag(metavar="FS", help="The time step in fs. Chosen if omitted.")
+        float | None, flag("--step FS", "The time step in fs. Chosen if omitted.")
     ] = None,
     bath: Annotated[
-        int | None, flag(metavar="N", help="Bath states. Default: 100; 200 for several orbitals.")
+        int | None, flag("--bath N", "Bath states. Default: 100; 200 for several orbitals.")
     ] = None,
-    decoherence: Annotated[
-        bool, typer.Option("--decoherence", help="Correct IESH for decoherence.")
-    ] = False,
+    decoherence: Annotated[bool, flag("--decoherence", "Correct IESH for decoherence.")] = False,
     orbitals: Orbitals = None,
-    mass: Annotated[float | None, flag(metavar="AMU", help="Another mass, for an isotope.")] = None,
-    gamma: Annotated[
-        float | None, flag(metavar="EV", help="An analytic model's level width.")
-    ] = None,
-    seed: Annotated[int, flag(metavar="N", help="The same seed gives the same result.")] = 0,
+    mass: Annotated[float | None, flag("--mass AMU", "Another mass, for an isotope.")] = None,
+    gamma: Annotated[float | None, flag("--gamma EV", "An analytic model's level width.")] = None,
+    seed: Annotated[int, flag("--seed N", "The same seed gives the same result.")] = 0,
     workers: Annotated[
-        int | None, flag(metavar="N", help="How many processes or jobs. Default: 1.")
+        int | None, flag("--workers N", "How many processes or jobs. Default: 1.")
     ] = None,
     cluster: Annotated[
-        Path | None, flag(metavar="FILE", help="Run where the [run] table of this scan file says.")
+        Path | None, flag("--cluster FILE", "Run where the [run] table of this scan file says.")
     ] = None,
     output: Annotated[
-        Path | None,
-        flag(
-            "--output",
-            "-o",
-            metavar="FOLDER",
-            help="Keep the results here; the same command resumes.",
-        ),
+        Path | None, flag("--output -o FOLDER", "Keep the results here; the same command resumes.")
     ] = None,
     levels: Annotated[
-        bool, typer.Option("--levels", help="Give the quantum vibrational levels, and run nothing.")
+        bool, flag("--levels", "Give the quantum vibrational levels, and run nothing.")
     ] = False,
     master_equation: Annotated[
-        bool,
-        typer.Option("--master-equation", help="Relax the quantum levels, and run no trajectory."),
+        bool, flag("--master-equation", "Relax the quantum levels, and run no trajectory.")
     ] = False,
-    table: Table = None,
-    figure: Figure = None,
-    json: Json = False,
+    *,
+    out: Outputs,
 ) -> None:
     """Run an ensemble of trajectories on a landscape, or relax its quantum vibration.
 
@@ -138,7 +120,11 @@ def command(
     from newns.nuclei.relaxation import vibrational_relaxation
     from newns.report.trajectories import ensemble_figure, levels_figure, relaxation_figure
 
-    check_outputs([Path(source)], table, figure)
+    def present(result: Any, show: Callable[[Any], None], draw: Callable[[Any], Any]) -> None:
+        about, also = {"input": source, **result.summary()}, {"columns": result.table()}
+        out.present(about, partial(show, result), result.table, partial(draw, result), also)
+
+    out.check([Path(source)])
     system = _system(source, orbitals, gamma=gamma, mass=mass, bath=bath)
     well: dict[str, Any] = {"position": position, "site": site, "along": along, "mass": mass}
     classical = {"angle": angle, "azimuth": azimuth, "decoherence": decoherence or None}
@@ -151,12 +137,11 @@ def command(
             system, 1 if level is None else level, temperature_K=temperature, duration=duration,
             **well,
         )  # fmt: skip
-        _present(relaxed, print_relaxation, relaxation_figure, source, table, figure, json)
+        present(relaxed, print_relaxation, relaxation_figure)
         return
     if levels:
         _refuse("--levels", **classical, output=output)
-        found = vibrational_levels(system, **well)
-        _present(found, print_levels, levels_figure, source, table, figure, json)
+        present(vibrational_levels(system, **well), print_levels, levels_figure)
         return
     from newns.nuclei.ensemble.run import DEFAULT_DURATION, run_trajectories
 
@@ -166,33 +151,13 @@ def command(
         duration=DEFAULT_DURATION if duration is None else duration, seed=seed,
         workers=_workers(workers, cluster), folder=output, **well,
     )  # fmt: skip
-    _present(ensemble, print_ensemble, ensemble_figure, source, table, figure, json)
+    present(ensemble, print_ensemble, ensemble_figure)
     if output is not None:
         write_table(output / "results.json", ensemble.table(), ensemble.summary())
         write_table(output / "means.csv", ensemble.table())
         write_table(output / "trajectories.csv", ensemble.trajectories)
         save_figure(ensemble_figure(ensemble), output / "results.png")
         tell(f"Wrote results.json, results.png, means.csv and trajectories.csv in {output}")
-
-
-def _present(
-    result: Result,
-    show: Callable[[Result], None],
-    draw: Callable[[Result], Any],
-    source: str,
-    table: Path | None,
-    figure: Path | None,
-    json: bool,
-) -> None:
-    summary = {"input": source, **result.summary()}
-    if json:
-        print_json({**summary, "columns": result.table()})
-    else:
-        show(result)
-    if table is not None:
-        write_table(table, result.table(), summary)
-    if figure is not None:
-        save_figure(draw(result), figure)
 
 
 def _refuse(job: str, **flags: object) -> None:
