@@ -18,14 +18,12 @@ def adjoint(matrices: Array) -> Array:
 
 def hermitian_part(matrices: Array) -> Array:
     """Return (A + A†)/2."""
-    result: Array = (matrices + adjoint(matrices)) / 2
-    return result
+    return np.asarray((matrices + adjoint(matrices)) / 2)
 
 
 def antihermitian_part(matrices: Array) -> Array:
     """Return the Hermitian matrix (A − A†)/2i."""
-    result: Array = (matrices - adjoint(matrices)) * -0.5j
-    return result
+    return np.asarray((matrices - adjoint(matrices)) * -0.5j)
 
 
 def generalized_eigh(matrices: Array, metrics: Array) -> tuple[RealArray, Array]:

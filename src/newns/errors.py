@@ -15,9 +15,23 @@ class NewnsWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
 
 
-def warn(message: str) -> None:
-    """Tell the user of a doubt, pointing at the caller of the function that has it."""
-    warnings.warn(message, NewnsWarning, stacklevel=3)
+def warn(*doubts: str) -> None:
+    """Tell the user of each doubt, pointing at the caller of the function that has it."""
+    for doubt in doubts:
+        warnings.warn(doubt, NewnsWarning, stacklevel=3)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Hold our warnings back. After the block, the list that it yields has each of them once."""
+    doubts: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=NewnsWarning) as caught:
+        yield doubts
+    for each in caught:
+        if not issubclass(each.category, NewnsWarning):
+            warnings.warn(each.message, stacklevel=3)
+        elif str(each.message) not in doubts:
+            doubts.append(str(each.message))
 
 
 @contextmanager

@@ -24,6 +24,7 @@ def notebook_view(
     header: Iterable[object],
     rows: Iterable[Iterable[object]],
     notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
 ) -> str:
     """Return the HTML of a titled table with notes below it. All text is escaped."""
 
@@ -31,6 +32,7 @@ def notebook_view(
         return "<tr>" + "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells) + "</tr>"
 
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
+    notes = [*notes, *(f"Warning: {text}" for text in warnings)]
     below = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
     heading = f"<p><b>{html.escape(title)}</b>, {html.escape(subtitle)}</p>"
     return f"{heading}<table>{table}</table>{below}"

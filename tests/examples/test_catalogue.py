@@ -1,9 +1,10 @@
 import pytest
 from crystals import random_crystal
+from pack_example import pack
 
 import newns
 from newns.examples import catalogue
-from newns.examples.packing import pack, unpack, unpack_elements
+from newns.examples.packing import unpack, unpack_elements
 
 
 def test_a_name_may_be_typed_as_its_file_is_and_an_unknown_one_lists_the_rest():

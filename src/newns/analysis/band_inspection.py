@@ -37,8 +37,7 @@ class BandInspection:
 
 def inspect_bands(bands: Bands, adsorbate: IntArray | None) -> BandInspection:
     """Count the electrons, and measure what the bands lack."""
-    for doubt in electron_doubts(bands):
-        warn(doubt)
+    warn(*electron_doubts(bands))
     missing = _missing_weight(bands, adsorbate)
     count = bands_to_ask_for(bands, np.array([*missing.values()]))
     return BandInspection(electrons_below(bands), bands.reach, missing, count, _charges(bands))

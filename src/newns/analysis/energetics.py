@@ -1,12 +1,11 @@
 """Everything that one geometry's model says about the bond: energies, occupations and charge."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 from newns.analysis.convergence.converge import Convergence, quick_uncertainty
 from newns.arrays import RealArray
-from newns.errors import NewnsWarning
+from newns.errors import held_warnings
 from newns.mapping.build import build, model_of
 from newns.mapping.routes import Run, has_matrices
 from newns.model.model import Model
@@ -105,5 +104,5 @@ def _both_schemes(run: Run, model: Model, options: dict[str, Any]) -> tuple[Mode
         keywords: dict[str, Any] = {**options, "scheme": scheme.name}
         return model if model.recipe.scheme is scheme else build(run, **keywords)
 
-    with warnings.catch_warnings(action="ignore", category=NewnsWarning):  # of its levels
+    with held_warnings():  # of its levels
         return in_scheme(FIX_SURFACE), in_scheme(FIX_ADSORBATE)

@@ -19,8 +19,7 @@ def hybridization_ratio(model: Model, window: tuple[float, float] = (-np.inf, 0.
     """
     strength, total = _strength(model, window)
     own = np.einsum("sii->si", strength).real / np.einsum("sii->si", model.s_eff).real
-    ratios: RealArray = own.sum(axis=0) / total
-    return ratios
+    return np.asarray(own.sum(axis=0) / total)
 
 
 def best_orbital(model: Model, window: tuple[float, float] = (-np.inf, 0.0)) -> tuple[float, Array]:

@@ -35,8 +35,7 @@ def open_model(path: Path, choices: Choices) -> Model:
         model = _saved_model(path, choices) if is_stored(path) else _table_model(path, choices)
         _refuse_changes(model, choices)
         model = model_of(model, broadening=choices.broadening, orbitals=choices.orbitals)
-    for doubt in model.warnings:
-        warn(doubt)
+    warn(*model.warnings)
     return model
 
 

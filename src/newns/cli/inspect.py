@@ -168,8 +168,7 @@ def _print_matrices(record: dict[str, Any]) -> None:
 
 def _table_record(path: Path) -> dict[str, Any]:
     table = pdos_table.read_table(path)
-    for doubt in table.doubts:
-        warn(doubt)
+    warn(*table.doubts)
     return {
         "path": str(path),
         "program": "PDOS table",

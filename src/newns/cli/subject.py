@@ -67,6 +67,5 @@ def _saved_landscape(path: Path, choices: Choices) -> Landscape:
             landscape = replace(landscape, models=models)
         if choices.orbitals is not None:
             landscape = landscape.project(choices.orbitals)
-    for doubt in landscape.warnings:
-        warn(doubt)
+    warn(*landscape.warnings)
     return landscape

@@ -186,8 +186,7 @@ def _landscape(source: str, orbitals: str | None) -> Potential:
     found = example_landscape() if source.lower() == "example" and not path.exists() else load(path)
     if isinstance(found, Model):
         raise InputError(f"{path} holds one geometry's model. Give a landscape, from `newns scan`.")
-    for doubt in found.warnings:
-        warn(doubt)
+    warn(*found.warnings)
     return found if orbitals is None else found.project(orbitals)
 
 

@@ -21,6 +21,11 @@ Mesh = tuple[int, int, int]
 _STORED_VALUES = ("fermi_energy", "total_energy", "kmesh", "electrons", "forces")
 
 
+def not_a_run(given: object) -> InputError:
+    """Return the error for an object that stands where a run should."""
+    return InputError(f"a {type(given).__name__} is not a calculation. Get one from newns.read.")
+
+
 def indefinite_overlap(k: ArrayLike) -> InputError:
     """Return the error for an S(k) that has no Cholesky factor."""
     return InputError(

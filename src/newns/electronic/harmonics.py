@@ -15,8 +15,7 @@ def real_harmonics(l: int, directions: RealArray) -> RealArray:
     polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     values = sph_harm_y(l, abs(m), polar[:, None], azimuth[:, None])
     scale = np.where(m == 0, 1, np.sqrt(2) * (-1.0) ** m)
-    result: RealArray = scale * np.where(m < 0, values.imag, values.real)
-    return result
+    return np.asarray(scale * np.where(m < 0, values.imag, values.real))
 
 
 def rotation_matrix(l: int, rotation: RealArray) -> RealArray:

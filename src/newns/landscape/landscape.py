@@ -24,13 +24,14 @@ from newns.landscape.energies import (
     level_offsets,
     total_energies,
 )
-from newns.landscape.formats import write_line
+from newns.landscape.formats import LANDSCAPE_VERSION, write_points
 from newns.landscape.interpolation import PositiveSpline, gap_warnings, inside, spline
 from newns.landscape.lone import LONE_SOURCE, mismatch_doubts
 from newns.landscape.lone_curve import LoneCurve, LoneSampler
 from newns.landscape.path import checked_corners, measure_path, order_of
 from newns.landscape.points import Builder, each_point, followed, source_of, spin_onsets, stacked
 from newns.model.choice import OrbitalsLike
+from newns.model.hdf5 import writing
 from newns.model.model import Model
 from newns.model.trust import first_of_each_kind
 from newns.observables.friction.moving_bath import moving_bath_doubts
@@ -123,8 +124,7 @@ class Landscape:
             curve,
             (*path.doubts, *doubts),
         )
-        for doubt in landscape.warnings:
-            warn(doubt)
+        warn(*landscape.warnings)
         return landscape
 
     def project(self, orbitals: OrbitalsLike) -> "Landscape":
@@ -283,8 +283,7 @@ class Landscape:
                 )
             return self.lone(inside(self.coordinates, positions))
         rates = self.model_friction_at(positions, method)
-        for doubt in self._bath_doubts:
-            warn(doubt)
+        warn(*self._bath_doubts)
         return rates
 
     def model_friction_at(self, positions: ArrayLike, method: str = "channels") -> RealArray:
@@ -342,11 +341,8 @@ class Landscape:
             "hybridization_energy_eV": self.hybridization_energy,
             "bare_potential_eV": self.bare_potential,
         }
-        if self.has_surface:
-            return columns | {
-                f"friction_{m}_per_ps": self.friction(m) for m in self.friction_methods
-            }
-        with suppress(InputError):  # the kept orbitals may be all filled
+        columns |= {f"friction_{m}_per_ps": self.friction(m) for m in self.friction_methods}
+        with suppress(InputError):  # on a metal, or if the kept orbitals are all filled
             columns["excited_energy_eV"] = self.excited_energy
         return columns
 
@@ -358,7 +354,9 @@ class Landscape:
         arrays["corners"] = np.array(self.corners, int)
         if self.lone:
             arrays |= {f"lone/{name}": values for name, values in vars(self.lone).items()}
-        write_line(path, self.coordinate_name, arrays, self.models, self.doubts)
+        with writing(path, "landscape", LANDSCAPE_VERSION) as file:
+            file.attrs["coordinate_name"] = self.coordinate_name
+            write_points(file, arrays, self.models, self.doubts)
 
     @property
     def _has_reference(self) -> bool:
@@ -386,19 +384,13 @@ class Landscape:
         )
 
     def _repr_html_(self) -> str:
-        columns = (
-            self.coordinates,
-            self.dft_energy,
-            self.hybridization_energy,
-            self.bare_potential,
-        )
+        columns = self.coordinates, self.dft_energy, self.hybridization_energy, self.bare_potential
         names = (f"{self.coordinate_name} (Å)", "E_DFT (eV)", "E_hyb (eV)", "V_N (eV)")
         shown = np.unique(np.linspace(0, len(self.models) - 1, 20).round().astype(int))
         rows = [[f"{column[point]:.4f}" for column in columns] for point in shown]
         notes = [f"Orbitals: {', '.join(self.labels)}", f"Friction: {self.friction_source}"]
-        notes += [f"Warning: {text}" for text in self.warnings]
         about = f"{len(self.models)} points, mass {self.mass:.4g} amu"
-        return notebook_view("Landscape", about, names, rows, notes)
+        return notebook_view("Landscape", about, names, rows, notes, self.warnings)
 
 
 def _projected(models: tuple[Model, ...], orbitals: OrbitalsLike) -> tuple[Model, ...]:

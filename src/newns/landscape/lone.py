@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from newns.arrays import Array, IntArray, RealArray
 from newns.model.model import Model
+from newns.model.recipe import Recipe
 from newns.model.trust import first_of_each_kind
 from newns.observables.friction.golden_rule import FINE_SMEARING
 from newns.observables.friction.questions import answer_doubts
@@ -32,17 +33,8 @@ class LoneTensor:
     doubts: tuple[str, ...]
 
     @classmethod
-    def of(cls, runs: Sequence[Any], adsorbate: IntArray) -> "LoneTensor":
-        """Apply the rule to a point and its twins, as for the lifetime that is reported first."""
-        return cls._of(runs, adsorbate, judge_steps=True)
-
-    @classmethod
-    def between(cls, first: Any, second: Any, adsorbate: IntArray) -> "LoneTensor":
-        """Apply it halfway between two points, whose distance the caller judges."""
-        return cls._of([first, second], adsorbate, judge_steps=False)
-
-    @classmethod
-    def _of(cls, runs: Sequence[Any], adsorbate: IntArray, judge_steps: bool) -> "LoneTensor":
+    def of(cls, runs: Sequence[Any], adsorbate: IntArray, judge_steps: bool = True) -> "LoneTensor":
+        """Apply the rule to a point and its twins, or between points that the caller judges."""
         substrate = substrate_of(_with_equal_spins(runs), adsorbate.tolist())
         asked = Conditions(np.array([FINE_SMEARING]), np.zeros(1))
         answer = substrate.lone(substrate.lone_meshes()[-1], asked)
@@ -60,9 +52,8 @@ def matters(rates: ArrayLike) -> float:
 def weighty_doubts(tensors: Sequence[LoneTensor]) -> tuple[str, ...]:
     """Return each kind of doubt that arose where the friction is large."""
     rates = [each.tensor.diagonal().max() for each in tensors]
-    weighty = (
-        t for t, rate in zip(tensors, rates, strict=True) if rate >= min(matters(rates), max(rates))
-    )
+    least = min(matters(rates), max(rates))
+    weighty = (each for each, rate in zip(tensors, rates, strict=True) if rate >= least)
     return tuple(first_of_each_kind(text for each in weighty for text in each.doubts))
 
 
@@ -76,9 +67,10 @@ def mismatch_doubts(
     weighty = np.flatnonzero(np.maximum(own, lone) > matters(lone))
     ratios = own[weighty].clip(NO_FRICTION) / lone[weighty].clip(NO_FRICTION)
     doubts = []
+    too_much, too_little = _causes(model.recipe)
     for excess, word, cause in (
-        (ratios, "over twice", _cause_of_excess(model)),
-        (1 / ratios, "under half of", _cause_of_lack(model)),
+        (ratios, "over twice", too_much),
+        (1 / ratios, "under half of", too_little),
     ):
         if count := int(np.sum(excess > MISMATCH)):
             worst = weighty[excess.argmax()]
@@ -92,24 +84,15 @@ def mismatch_doubts(
     return doubts
 
 
-def _cause_of_excess(model: Model) -> str:
-    recipe = model.recipe
+def _causes(recipe: Recipe) -> tuple[str, str]:
+    """Return why a model would have too much friction, and why too little."""
     if recipe.scheme is not None and not recipe.scheme.still_bath:
-        return _MOVING_BATH
+        return _MOVING_BATH, _MOVING_BATH
     if not recipe.is_whole:
-        return "the orbitals that were left out no longer screen those that were kept"
-    if recipe.lateral:
-        return "the neighbouring adsorbates are in the model's bath, and moved too in the runs"
-    return "the k-mesh is too coarse for the broadening"
-
-
-def _cause_of_lack(model: Model) -> str:
-    recipe = model.recipe
-    if recipe.scheme is not None and not recipe.scheme.still_bath:
-        return _MOVING_BATH
-    if not recipe.is_whole:
-        return "the orbitals that were left out carry friction too"
-    return (
+        left_out = "the orbitals that were left out"
+        return f"{left_out} no longer screen those that were kept", f"{left_out} carry friction too"
+    crowded = "the neighbouring adsorbates are in the model's bath, and moved too in the runs"
+    return crowded if recipe.lateral else "the k-mesh is too coarse for the broadening", (
         "the model sees only how its channels' phases change, not the scattering from one channel "
         "to another, nor the change in the metal's own potential"
     )

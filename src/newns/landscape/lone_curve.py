@@ -98,7 +98,7 @@ class LoneSampler:
     def _add_step(self, step: int, adsorbate: IntArray) -> None:
         try:
             pair = self._waiting[step], self._waiting[step + 1]
-            self._on_steps[step] = LoneTensor.between(*pair, adsorbate)
+            self._on_steps[step] = LoneTensor.of(pair, adsorbate, judge_steps=False)
         except InputError as error:  # the energies and the models are still good
             self._failure = str(error)
 

@@ -1,6 +1,5 @@
 """The runs of a landscape, checked against each other, and the model at each point."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from newns.electronic.adsorbate import NON_METALS, Selection, select_atoms
 from newns.electronic.bands import with_matrices
 from newns.electronic.calculation import Calculation
 from newns.electronic.crystal.half_crystal import semi_infinite
-from newns.errors import InputError, NewnsWarning, naming
+from newns.errors import InputError, held_warnings, naming
 from newns.mapping.build import build
 from newns.mapping.finite import from_molecule
 from newns.mapping.problem import adsorbate_atoms
@@ -78,7 +77,7 @@ class Builder:
             broadening = self.options.get("broadening", DEFAULT_BROADENING)
             return from_molecule(molecule, broadening=broadening)
         orbitals = self.orbitals if self.left_to_choose is None else None
-        with warnings.catch_warnings(action="ignore", category=NewnsWarning):
+        with held_warnings():
             return build(point.run, point.adsorbate.tolist(), orbitals=orbitals, **self.options)
 
 
@@ -108,7 +107,7 @@ def each_point(
             if not count:
                 atoms = _adsorbate(run, adsorbate)
             if bulk is not None:
-                with warnings.catch_warnings(action="ignore", category=NewnsWarning):
+                with held_warnings():
                     run, *twins = (semi_infinite(each, bulk) for each in (run, *twins))
         yield Point(run, tuple(twins), atoms, name)
         count += 1

@@ -4,7 +4,6 @@ import json
 
 import h5py
 import numpy as np
-from ase import Atoms
 
 from newns.errors import InputError, require_positive
 from newns.files import PathLike
@@ -16,7 +15,7 @@ from newns.landscape.landscape import Landscape
 from newns.landscape.lone_curve import LoneCurve
 from newns.landscape.path import checked_corners
 from newns.landscape.points import source_of
-from newns.model.hdf5 import member, read_array, reading
+from newns.model.hdf5 import member, read_array, read_atoms, reading
 from newns.model.model import Model
 from newns.model.storage import read_model
 
@@ -46,14 +45,10 @@ def read_landscape(path: PathLike) -> Landscape:
 def read_grid(path: PathLike) -> GridLandscape:
     """Open a landscape that `GridLandscape.save` wrote."""
     with reading(path, "grid", GRID_VERSION) as file:
-        parts = ("numbers", "positions", "cell", "pbc", "masses")
-        atoms = Atoms(**{name: read_array(member(file, "atoms"), name) for name in parts})
-        nodes = Nodes.of(
-            layout_of(atoms, read_array(file, "adsorbate")), read_array(file, "points")
-        )
-        energies, twinned, friction = (
-            read_array(file, name) for name in ("dft_energy", "twinned", "friction")
-        )
+        layout = layout_of(read_atoms(member(file, "atoms")), read_array(file, "adsorbate"))
+        nodes = Nodes.of(layout, read_array(file, "points"))
+        names = "dft_energy", "twinned", "friction"
+        energies, twinned, friction = (read_array(file, name) for name in names)
         count, size = nodes.points.shape
         if (energies.shape, friction.shape) != ((count,), (len(twinned), size, size)):
             raise InputError(_MISFIT)

@@ -50,8 +50,7 @@ def build(
     model = route(calc, request)
     said = len(model.doubts)
     model = keeping(model, choice)
-    for doubt in (*model.warnings[:said], *model.warnings[len(model.doubts) :]):
-        warn(doubt)
+    warn(*(*model.warnings[:said], *model.warnings[len(model.doubts) :]))
     return model
 
 

@@ -25,9 +25,8 @@ def mesh_doubts(problem: Problem, *, asked: bool) -> list[str]:
     """Warn of a mesh that had to be chosen, or that the matrices cannot support."""
     calc, shape = problem.calc, problem.mesh.shape
     name = mesh_name(shape)
-    if math.prod(shape) > 1 and not any(
-        m.translations.any() for m in (*calc.hamiltonian, calc.overlap)
-    ):
+    has_cells = any(m.translations.any() for m in (*calc.hamiltonian, calc.overlap))
+    if math.prod(shape) > 1 and not has_cells:
         return [
             f"The run holds Γ-point matrices only, so the {name} mesh adds nothing. "
             "Repeat the DFT run with k-points."
@@ -49,11 +48,8 @@ def solution_doubts(problem: Problem, points: list[KPoint]) -> list[str]:
     counts = np.array([point.states_below.mean(axis=0) for point in points])
     low, high = 2 * problem.mesh.weights @ counts
     fine_enough = np.all(np.greater_equal(problem.mesh.shape, calc.kmesh or 1))
-    if (
-        calc.electrons
-        and fine_enough
-        and not low - _ELECTRON_SLACK < calc.electrons < high + _ELECTRON_SLACK
-    ):
+    low, high = low - _ELECTRON_SLACK, high + _ELECTRON_SLACK
+    if calc.electrons and fine_enough and not low < calc.electrons < high:
         doubts.append(
             f"The electron count does not match the Fermi level: about {(low + high) / 2:.1f} "
             f"electrons lie below it, but the run has {calc.electrons:g}. Check the Fermi level, "

@@ -57,8 +57,7 @@ def from_pdos(energies: ArrayLike, pdos: ArrayLike, broadening: float) -> Model:
             f"The table's step, {coarsest:.2g} eV, is too coarse for a broadening of "
             f"{broadening:g} eV. Use a step of {broadening / 3:.2g} eV or less."
         )
-    for doubt in doubts:
-        warn(doubt)
+    warn(*doubts)
     sigma = Tabulated(h_eff, s_eff, broadening, float(grid[0]), step, remainder, pole, tails)
     settings = {"route": "pdos", "range": [float(grid[0]), float(grid[-1])], "step": step}
     return Model.of(h_eff, s_eff, sigma, broadening, settings=settings, doubts=tuple(doubts))
@@ -71,12 +70,8 @@ def _checked(energies: ArrayLike, pdos: ArrayLike) -> tuple[RealArray, Array]:
         raise InputError("the energies and the PDOS must be arrays of numbers.") from None
     given = table.shape
     table = {1: table.reshape(1, -1, 1, 1), 3: table[None]}.get(table.ndim, table)
-    if (
-        grid.ndim != 1
-        or table.ndim != 4
-        or len(table) > 2
-        or table.shape[1:3] != (len(grid), table.shape[3])
-    ):
+    fits = grid.ndim == 1 and table.shape[1:] == (len(grid), table.shape[-1], table.shape[-1])
+    if not fits or len(table) > 2:
         raise InputError(
             f"the energies have shape {grid.shape} and the PDOS {given}. Give (nE,) and (nE, n, n)."
         )
@@ -130,9 +125,8 @@ def _tail_pole(grid: RealArray, table: Array, least_depth: float) -> complex:
     """Return the point about which the tails expand fastest: the PDOS's centre, less i × spread."""
     weights = abs(np.einsum("seii->e", table)) + 1e-300
     centre = np.average(grid, weights=weights)
-    return complex(
-        centre, -least_depth - np.sqrt(np.average((grid - centre) ** 2, weights=weights))
-    )
+    spread = np.sqrt(np.average((grid - centre) ** 2, weights=weights))
+    return complex(centre, -least_depth - spread)
 
 
 def _tail_width(grid: RealArray, table: Array, broadening: float) -> tuple[float | None, list[str]]:

@@ -50,14 +50,8 @@ def _reachable() -> bool:
 def _call(name: str, like: Array, *arguments: Any) -> None:
     name = f"z{name}" if np.iscomplexobj(like) else f"d{_REAL_NAMES.get(name, name)}"
     info = ctypes.c_int()
-    pointers = [
-        a.ctypes
-        if isinstance(a, np.ndarray)
-        else a
-        if isinstance(a, bytes)
-        else ctypes.byref(ctypes.c_int(a))
-        for a in arguments
-    ]
+    values = (a.ctypes if isinstance(a, np.ndarray) else a for a in arguments)
+    pointers = [ctypes.byref(ctypes.c_int(a)) if isinstance(a, int) else a for a in values]
     _routine(name, len(pointers) + 1)(*pointers, ctypes.byref(info))
     if info.value:
         raise np.linalg.LinAlgError(f"{name} failed with code {info.value}")

@@ -120,10 +120,8 @@ def verified_operations(
     operations, turns = [], []
     for operation in site_operations(calc.atoms, adsorbate):
         steps = operation.turn(np.diag(1 / np.array(shape))) * shape
-        if (
-            np.allclose(steps, steps.round())
-            and (turn := operation.on_orbitals(calc.orbitals)) is not None
-        ):
+        turn = operation.on_orbitals(calc.orbitals) if np.allclose(steps, steps.round()) else None
+        if turn is not None:
             operations.append(operation)
             turns.append(turn)
     if len(operations) < 2:

@@ -24,8 +24,7 @@ def read_pdos_table(
     with naming(str(path)):
         doubts = (*table.doubts, *(table.header.doubts_of_zero() if fermi_energy is None else ()))
     notes = [*table.notes, f"The Fermi level is taken to lie at {zero:g} eV in the table."]
-    for doubt in doubts:
-        warn(doubt)
+    warn(*doubts)
     with naming(str(path)):
         model = from_pdos(table.energies - zero, table.pdos, broadening)
     return replace(

@@ -15,7 +15,7 @@ from newns.electronic.adsorbate import (
     select_atoms,
 )
 from newns.electronic.bands import Bands
-from newns.electronic.calculation import Calculation
+from newns.electronic.calculation import Calculation, not_a_run
 from newns.errors import InputError, naming
 from newns.mapping.mesh import FoldedMesh, MeshLike, fold, mesh_shape
 from newns.mapping.reference.atomic_basis import invariant, placed_reference
@@ -74,9 +74,7 @@ class Problem:
     ) -> "Problem":
         """Check `build`'s keywords, and fold the mesh."""
         if not isinstance(calc, Calculation):
-            raise InputError(
-                f"a {type(calc).__name__} is not a calculation. Get one from newns.read."
-            )
+            raise not_a_run(calc)
         chosen = scheme_named(scheme, has_reference=reference is not None)
         shape = mesh_shape(calc, kmesh)
         atoms = adsorbate_atoms(calc, adsorbate)

@@ -23,5 +23,4 @@ class Request:
 
     def options(self) -> dict[str, Any]:
         """Return the keywords of `Problem.of`."""
-        names = ("adsorbate", "scheme", "lateral", "kmesh", "symmetry", "orbitals", "reference")
-        return {name: getattr(self, name) for name in names}
+        return {name: value for name, value in vars(self).items() if name != "broadening"}

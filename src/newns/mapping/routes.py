@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeGuard
 
 from newns.electronic.bands import Bands
-from newns.electronic.calculation import Calculation
+from newns.electronic.calculation import Calculation, not_a_run
 from newns.electronic.crystal.half_crystal import HalfCrystal
-from newns.errors import InputError
 from newns.mapping.bands.route import build_from_bands
 from newns.mapping.crystal import build_from_crystal
 from newns.mapping.poles import build_from_matrices
@@ -37,4 +36,4 @@ def route_of(run: object) -> Route:
     for kind, route in ROUTES.items():
         if isinstance(run, kind):
             return route
-    raise InputError(f"a {type(run).__name__} is not a calculation. Get one from newns.read.")
+    raise not_a_run(run)

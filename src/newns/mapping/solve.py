@@ -17,11 +17,9 @@ def q_by_solves(problem: Problem, z: ArrayLike) -> ComplexArray:
 
     def green(hamiltonian: ComplexArray, overlap: ComplexArray) -> ComplexArray:
         probes = problem.partition.probes(overlap)
+        matrices = ([p * overlap - h for p in points] for h in hamiltonian)
         return np.array(
-            [
-                [adjoint(probes) @ np.linalg.solve(p * overlap - h, probes) for p in points]
-                for h in hamiltonian
-            ]
+            [[adjoint(probes) @ np.linalg.solve(m, probes) for m in s] for s in matrices]
         )
 
     greens = np.array(list(problem.map(green)))

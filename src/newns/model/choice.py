@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from newns.arrays import Array
 from newns.errors import InputError
 
+_SPELLINGS = {"sigma": "σ", "pi": "π", "delta": "δ", "phi": "φ", "*": "", "_": ""}
+
 
 @dataclass(frozen=True, eq=False)
 class OrbitalChoice:
@@ -84,14 +86,7 @@ OrbitalsLike = str | ArrayLike | OrbitalChoice | None
 
 def _plain(name: str) -> str:
     """Return a name in lower case, with Greek letters and with no star."""
-    for word, letter in {
-        "sigma": "σ",
-        "pi": "π",
-        "delta": "δ",
-        "phi": "φ",
-        "*": "",
-        "_": "",
-    }.items():
+    for word, letter in _SPELLINGS.items():
         name = name.lower().replace(word, letter)
     return name
 

@@ -102,6 +102,12 @@ def read_array(group: h5py.Group, name: str) -> Any:
     return values if np.ndim(values) else values.item()
 
 
+def read_atoms(group: h5py.Group) -> Atoms:
+    """Return the structure that `write_object` wrote."""
+    names = "numbers", "positions", "cell", "pbc", "masses"
+    return Atoms(**{name: read_array(group, name) for name in names})
+
+
 def member(group: h5py.Group, name: str) -> Any:
     """Return a group or a dataset, unless it is a link to another file."""
     if isinstance(group.get(name, getlink=True), h5py.ExternalLink):

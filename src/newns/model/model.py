@@ -30,6 +30,7 @@ from newns.model.trust import coarse_mesh_warnings, swallowed_orbital_warnings
 
 MODEL_VERSION = 1
 MAX_SWEEP_ELEMENTS = 2**28
+BLOCKS = ("h_eff", "s_eff", "h_aa", "s_aa")
 _TINY_BROADENING = 1e-13  # eV; stands for 0⁺
 _AS_RECORDED = Recipe()
 
@@ -153,8 +154,7 @@ class Model(Stored):
 
     def eta(self, energies: ArrayLike) -> RealArray:
         """Return η(E) = [arg det Q(E + iε) − arg det Q(−∞)]/π, of shape (spin, nE)."""
-        eta: RealArray = self.channel_phases(energies).sum(axis=-1)
-        return eta
+        return np.asarray(self.channel_phases(energies).sum(axis=-1))
 
     def channel_phases(self, energies: ArrayLike) -> RealArray:
         """Return each scattering channel's share of η, (spin, nE, n), in descending order."""
@@ -180,26 +180,19 @@ class Model(Stored):
         """
         given = self.recipe.reference
         chosen = choose_orbitals(orbitals, self.h_aa, self.s_aa, self.labels, self.source, given)
-        for doubt in chosen.warnings:
-            warn(doubt)
+        warn(*chosen.warnings)
         p = chosen.orbitals
-        blocks: dict[str, Any] = {
-            name: hermitian_part(adjoint(p) @ getattr(self, name) @ p)
-            for name in ("h_eff", "s_eff", "h_aa", "s_aa")
-        }
         self_energy: SelfEnergy = Projected(self.self_energy, p)
         recipe = replace(self.recipe, orbitals=self.recipe.kept(chosen.description))
         if given is not None:
             self_energy = Folded.of(self.self_energy, self.h_eff, self.s_eff, p)
             recipe = replace(recipe, reference=given.kept(p[0]))
+        names: dict[str, Any] = {
+            "labels": chosen.labels,
+            "doubts": (*self.doubts, *chosen.warnings),
+        }
         return replace(
-            self,
-            self_energy=self_energy,
-            labels=chosen.labels,
-            basis=self.basis @ p,
-            recipe=recipe,
-            doubts=(*self.doubts, *chosen.warnings),
-            **blocks,
+            self, self_energy=self_energy, recipe=recipe, **names, **turned_blocks(self, p)
         )
 
     def with_broadening(self, broadening: float) -> "Model":
@@ -256,10 +249,15 @@ class Model(Stored):
             for i, label in enumerate(self.labels)
         ]
         settings = ", ".join(f"{key}: {value}" for key, value in self.settings.items())
-        notes = [settings, *(f"Warning: {text}" for text in self.warnings)]
         header = ("Orbital", "S_eff", "H_eff (eV)", "Δ(E_F) (eV)")
-        subtitle = f"ε = {self.broadening:g} eV"
-        return notebook_view("Anderson–Newns model", subtitle, header, rows, notes)
+        title = "Anderson–Newns model", f"ε = {self.broadening:g} eV"
+        return notebook_view(*title, header, rows, [settings], self.warnings)
+
+
+def turned_blocks(model: Model, p: Array) -> dict[str, Any]:
+    """Return P†MP for each of a model's `BLOCKS`, and its basis, for orbitals P (spin, n, m)."""
+    blocks = {name: hermitian_part(adjoint(p) @ getattr(model, name) @ p) for name in BLOCKS}
+    return blocks | {"basis": model.basis @ p}
 
 
 def keeping(model: Model, orbitals: OrbitalsLike) -> Model:

@@ -88,8 +88,7 @@ class PoleSum(Stored):
 
         packed = sum_over_poles(z, self.energies[spin], residues, len(rows))
         size = self.amplitudes.shape[-1]
-        unfolded: ComplexArray = (unfold @ packed.T).T.reshape(len(z), size, size)
-        return unfolded
+        return np.asarray((unfold @ packed.T).T.reshape(len(z), size, size))
 
     @cached_property
     def _packing(self) -> tuple[Array, Array, Any]:
@@ -102,9 +101,5 @@ class PoleSum(Stored):
         source = np.empty((size, size), int)
         source[columns, rows] = source[rows, columns] = np.arange(len(rows))
         unpack = sparse.eye_array(len(rows), format="csr")[source.ravel()]
-        turns = map(sparse.csr_array, self.turns)
-        return (
-            rows,
-            columns,
-            sum(sparse.kron(d, d, "csr") @ unpack for d in turns) / len(self.turns),
-        )
+        unfold = sum(sparse.kron(d, d, "csr") @ unpack for d in map(sparse.csr_array, self.turns))
+        return rows, columns, unfold / len(self.turns)

@@ -87,11 +87,8 @@ class Partition:
         Those are dual to the probes, so G is their block of (zS − H)⁻¹.
         """
         rows, count = self.rows, self.orbitals.shape[1]
-        own, turn, probes = (
-            self.own,
-            self.completed,
-            probes.astype(np.result_type(probes, self.orbitals)),
-        )
+        own, turn = self.own, self.completed
+        probes = probes.astype(np.result_type(probes, self.orbitals))
         probes[rows] = adjoint(turn) @ probes[rows]
         # Each function loses what the probes see of it.
         parts = np.linalg.solve(adjoint(probes[own]), adjoint(probes))

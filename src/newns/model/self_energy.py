@@ -104,12 +104,10 @@ class InvertedGreen(Stored):
 
 
 @dataclass(frozen=True, eq=False)
-class Projected(Stored):
-    """P†Σ(z)P, for `orbitals` P of shape (spin, n, m)."""
+class Derived(Stored):
+    """A self-energy that is made from another, and has its states and its floor."""
 
     parent: SelfEnergy
-    orbitals: Array
-    kind = "projected"
 
     @property
     def support(self) -> Support:
@@ -120,6 +118,14 @@ class Projected(Stored):
     def floor(self) -> float:
         """The parent's."""
         return self.parent.floor
+
+
+@dataclass(frozen=True, eq=False)
+class Projected(Derived):
+    """P†Σ(z)P, for `orbitals` P of shape (spin, n, m)."""
+
+    orbitals: Array
+    kind = "projected"
 
     def __call__(self, z: ComplexArray) -> ComplexArray:
         """Return Σ(z)."""
@@ -213,13 +219,9 @@ def along_line(self_energy: SelfEnergy, z: ComplexArray) -> ComplexArray:
     edges = np.linspace(z.real.min(), z.real.max(), panels + 1)
     panel_of = np.searchsorted(edges[1:-1], z.real)
     members = [np.flatnonzero(panel_of == panel) for panel in range(panels)]
-    nodes, bases = zip(
-        *(
-            chebyshev_basis(z.real[m], edges[p], edges[p + 1], _PANEL_NODES)
-            for p, m in enumerate(members)
-        ),
-        strict=True,
-    )
+    ends = zip(members, edges, edges[1:], strict=False)
+    fits = (chebyshev_basis(z.real[member], low, high, _PANEL_NODES) for member, low, high in ends)
+    nodes, bases = zip(*fits, strict=True)
     samples = np.ascontiguousarray(self_energy(np.concatenate(nodes) + 1j * z.imag[0]))
     spins, _, size, _ = samples.shape
     flat = samples.view(float).reshape(spins, panels, _PANEL_NODES, -1)

@@ -1,34 +1,23 @@
 """A polarised model in orbitals that both spins share, and its mean over the spins."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from newns.arrays import Array, ComplexArray, adjoint, hermitian_part, matrix_power
+from newns.arrays import ComplexArray, adjoint, matrix_power
 from newns.errors import InputError
-from newns.model.hdf5 import Stored
-from newns.model.model import Model
-from newns.model.self_energy import Projected, SelfEnergy, Support, support_of
+from newns.model.model import BLOCKS, Model, turned_blocks
+from newns.model.self_energy import Derived, Projected
 
 _SAME_SPAN = 0.3  # of an orbital's coefficients; the spins' radial functions differ by less
 
 
 @dataclass(frozen=True, eq=False)
-class SpinAverage(Stored):
+class SpinAverage(Derived):
     """(Σ↑ + Σ↓)/2."""
 
-    parent: SelfEnergy
     kind = "spin-average"
-
-    @property
-    def support(self) -> Support:
-        """The parent's."""
-        return support_of(self.parent)
-
-    @property
-    def floor(self) -> float:
-        """The parent's."""
-        return self.parent.floor
 
     def __call__(self, z: ComplexArray) -> ComplexArray:
         """Return Σ(z)."""
@@ -52,19 +41,8 @@ def orthonormal(model: Model, shared: bool = False) -> Model:
                 "from the free adsorbate with --reference."
             )
         vectors[1] = nearest @ matrix_power(adjoint(nearest) @ model.s_eff[1] @ nearest, -0.5)
-
-    def turned(matrix: Array) -> Array:
-        return hermitian_part(adjoint(vectors) @ matrix @ vectors)
-
-    return replace(
-        model,
-        h_eff=turned(model.h_eff),
-        s_eff=turned(model.s_eff),
-        h_aa=turned(model.h_aa),
-        s_aa=turned(model.s_aa),
-        basis=model.basis @ vectors,
-        self_energy=Projected(model.self_energy, vectors),
-    )
+    blocks = turned_blocks(model, vectors)
+    return replace(model, self_energy=Projected(model.self_energy, vectors), **blocks)
 
 
 def spin_averaged(model: Model) -> Model:
@@ -75,17 +53,6 @@ def spin_averaged(model: Model) -> Model:
     if model.spins == 1:
         return model
     both = orthonormal(model, shared=True)
-
-    def mean(matrix: Array) -> Array:
-        return np.asarray(matrix.mean(axis=0, keepdims=True))
-
-    return replace(
-        both,
-        h_eff=mean(both.h_eff),
-        s_eff=mean(both.s_eff),
-        h_aa=mean(both.h_aa),
-        s_aa=mean(both.s_aa),
-        basis=mean(both.basis),
-        self_energy=SpinAverage(both.self_energy),
-        settings={**model.settings, "spin_average": True},
-    )
+    means: dict[str, Any] = {name: getattr(both, name).mean(0)[None] for name in (*BLOCKS, "basis")}
+    settings = {**model.settings, "spin_average": True}
+    return replace(both, self_energy=SpinAverage(both.self_energy), settings=settings, **means)

@@ -6,14 +6,13 @@ from typing import Any
 
 import h5py
 import numpy as np
-from ase import Atoms
 
 from newns.electronic.orbitals import Orbitals
 from newns.errors import InputError, require_non_negative
 from newns.files import PathLike
 from newns.model.analytic import SemiEllipse, WideBand
 from newns.model.crystal import CRYSTAL_KINDS
-from newns.model.hdf5 import member, read_array, reading, stored_fields
+from newns.model.hdf5 import member, read_array, read_atoms, reading, stored_fields
 from newns.model.model import MODEL_VERSION, Model
 from newns.model.poles import PoleSum
 from newns.model.self_energy import Bath, Folded, InvertedGreen, Projected
@@ -46,12 +45,7 @@ def read_model(group: h5py.Group) -> Model:
 
 def _read_group(group: h5py.Group) -> Any:
     if group.attrs["kind"] == "atoms":
-        return Atoms(
-            **{
-                name: read_array(group, name)
-                for name in ("numbers", "positions", "cell", "pbc", "masses")
-            }
-        )
+        return read_atoms(group)
     if (cls := _KINDS.get(group.attrs["kind"])) is None:
         raise InputError(f"this newns does not know its '{group.attrs['kind']}'. Upgrade newns.")
     fields = {}

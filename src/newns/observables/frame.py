@@ -58,14 +58,12 @@ class Frame:
         if np.any(low := z.imag < floor):
             slope = (self.model.sigma(z.real[low] + 2j * floor) - sigma[:, low]) / floor
             sigma[:, low] += slope * (z.imag[low] - floor)[:, None, None]
-        turned: ComplexArray = adjoint(self.vectors)[:, None] @ sigma @ self.vectors[:, None]
-        return turned
+        return np.asarray(adjoint(self.vectors)[:, None] @ sigma @ self.vectors[:, None])
 
     def q(self, z: Array) -> ComplexArray:
         """Return Q(z), (spin, nz, n, n)."""
         diagonal = z[:, None, None] * np.eye(self.model.size)
-        q: ComplexArray = diagonal - self.hamiltonian[:, None] - self.sigma(z)
-        return q
+        return np.asarray(diagonal - self.hamiltonian[:, None] - self.sigma(z))
 
     def green(self, z: Array) -> ComplexArray:
         """Return G(z), (spin, nz, n, n)."""

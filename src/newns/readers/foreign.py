@@ -126,10 +126,8 @@ _FORMATS = (
 
 def foreign_format(path: Path) -> Foreign | None:
     """Return a file's format, if it is one that is known and not read."""
-    name, start = (
-        plain_name(path),
-        head(path).replace(b"\0", b"").replace(b"\t", b" "),
-    )  # also UTF-16
+    name = plain_name(path)
+    start = head(path).replace(b"\0", b"").replace(b"\t", b" ")  # also UTF-16
     for each in _FORMATS:
         named = re.fullmatch(each.names, name, re.IGNORECASE)
         if named or (each.start and re.search(each.start, start)):

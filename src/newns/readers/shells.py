@@ -56,9 +56,8 @@ def shells_of(l_of_orbitals: Sequence[int]) -> list[int]:
     shells, start = [], 0
     while start < len(l_of_orbitals):
         l = l_of_orbitals[start]
-        if not 0 <= l <= MAX_L or list(l_of_orbitals[start : start + 2 * l + 1]) != [l] * (
-            2 * l + 1
-        ):
+        shell = list(l_of_orbitals[start : start + 2 * l + 1])
+        if not 0 <= l <= MAX_L or shell != [l] * (2 * l + 1):
             raise InputError("the list of orbitals has an incomplete shell. Copy the file again.")
         shells.append(l)
         start += 2 * l + 1

@@ -5,15 +5,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Number
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from newns.arrays import RealArray
-from newns.report.figure import COLOURS, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from newns.report.figure import COLOURS, Figure, literal, new_figure
 
 ENERGY = "E − E_F (eV)"
 SUBSCRIPT = re.compile(r"(?<=\b[EHNSVmΔΛμ])_(eff|hyb|ads|DFT|aa|μμ|ij|[BFNijk])(?![a-zA-Z0-9_])")
@@ -72,7 +69,7 @@ class Chart:
         return {name: chosen.get(name, "#000000") for name in self.curves}
 
 
-def chart_figure(charts: Sequence[Chart], title: str | None = None, columns: int = 3) -> "Figure":
+def chart_figure(charts: Sequence[Chart], title: str | None = None, columns: int = 3) -> Figure:
     """Draw charts side by side."""
     columns = min(columns, len(charts))
     figure, axes = new_figure(math.ceil(len(charts) / columns), columns)

@@ -1,6 +1,6 @@
 """The tables, the figure and the page of a comparison."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +9,16 @@ from newns.analysis.trends.predictions import FEWEST_RUNS, MEAN, UNSCALED, Trend
 from newns.exports.tables import TABLE_SUFFIXES, write_table
 from newns.files import PathLike, check_writable, write_text
 from newns.report.charts import Chart, Table
-from newns.report.figure import ENERGY_AXIS, FIGURE_SUFFIXES, literal, new_figure, save_figure
+from newns.report.figure import (
+    ENERGY_AXIS,
+    FIGURE_SUFFIXES,
+    Figure,
+    literal,
+    new_figure,
+    save_figure,
+)
 from newns.report.html.blocks import Section, Text
 from newns.report.html.page import REPORT_SUFFIXES, render_page
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _D_CENTRE = "d-band centre (eV)"
 _TRENDS = (
@@ -116,7 +120,7 @@ def _spectra(comparison: Comparison) -> list[Chart]:
     return charts
 
 
-def comparison_figure(comparison: Comparison) -> "Figure":
+def comparison_figure(comparison: Comparison) -> Figure:
     """Draw each run's Δ and its usual model, and the adsorption energy against three numbers."""
     spectra, lines = _spectra(comparison), _lines(comparison)
     figure, axes = new_figure(2, 3) if lines else new_figure(1, len(spectra) + 1)

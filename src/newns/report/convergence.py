@@ -1,19 +1,15 @@
 """The figure of a convergence test."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from newns.analysis.convergence.ladder import Convergence
 from newns.formatting import mesh_name
-from newns.report.figure import literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from newns.report.figure import Figure, literal, new_figure
 
 
-def convergence_figure(result: Convergence) -> "Figure":
+def convergence_figure(result: Convergence) -> Figure:
     """Draw the result against the mesh and against the broadening, over its final interval."""
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 from newns.files import PathLike, atomic_write, check_writable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any  # Matplotlib is slow to import
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 ENERGY_AXIS = "$E - E_F$ (eV)"
@@ -13,7 +15,7 @@ ENERGY_AXIS = "$E - E_F$ (eV)"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 
 
-def new_figure(rows: int = 1, columns: int = 1, **shared: Any) -> tuple["Figure", list[Any]]:
+def new_figure(rows: int = 1, columns: int = 1, **shared: Any) -> tuple[Figure, list[Any]]:
     """Return a figure and a flat list of its axes. Keywords go to `subplots`."""
     from matplotlib.figure import Figure
 
@@ -30,7 +32,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(figure: "Figure", path: PathLike) -> None:
+def save_figure(figure: Figure, path: PathLike) -> None:
     """Write a PNG, PDF or SVG file atomically."""
     with atomic_write(check_writable(path, FIGURE_SUFFIXES)) as scratch:
         figure.savefig(scratch, dpi=130)

@@ -1,6 +1,6 @@
 """Figures of a landscape."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +8,7 @@ from newns.arrays import RealArray
 from newns.landscape.grid.landscape import REACHED, GridLandscape
 from newns.landscape.landscape import Landscape
 from newns.report.charts import Table
-from newns.report.figure import COLOURS, literal, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from newns.report.figure import COLOURS, Figure, literal, new_figure
 
 MOST_MARKERS = 60
 MAP_POINTS = 90
@@ -23,7 +20,7 @@ def name_orbitals(labels: tuple[str, ...]) -> str:
     return ", ".join(labels) if len(labels) <= 3 else f"{len(labels)} orbitals"
 
 
-def landscape_figure(landscape: Landscape) -> "Figure":
+def landscape_figure(landscape: Landscape) -> Figure:
     """Draw E_DFT; its parts E_hyb and V_N; and the friction, or a free molecule's excited state.
 
     Markers are the DFT points and lines the splines. The parts get their own panel, because they
@@ -73,7 +70,7 @@ def grid_table(grid: GridLandscape) -> Table:
     )
 
 
-def grid_figure(grid: GridLandscape) -> "Figure":
+def grid_figure(grid: GridLandscape) -> Figure:
     """Draw contour maps of the energy, and of each diagonal element of the friction.
 
     An atom has a cut along the cell's diagonal, and a plan at the lowest point's

@@ -1,7 +1,7 @@
 """The tables of an adsorbate's normal modes, and a picture of each."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -12,11 +12,8 @@ from newns.arrays import IntArray, RealArray
 from newns.errors import InputError
 from newns.observables.friction.questions import LONE
 from newns.report.charts import Table
-from newns.report.figure import COLOURS, literal, new_figure
+from newns.report.figure import COLOURS, Figure, literal, new_figure
 from newns.scan.modes.result import Modes
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _COLUMNS = 3
 _MARGIN, _DEPTH = 2.6, 1.2  # Å of surface that are shown beside and below the adsorbate
@@ -37,7 +34,7 @@ def tensor_table(modes: Modes) -> Table:
     return Table("Friction tensor of a lone adsorbate, Λ_ij/√(m_i m_j) in 1/ps", ["", *names], rows)
 
 
-def modes_figure(modes: Modes) -> "Figure":
+def modes_figure(modes: Modes) -> Figure:
     """Draw each mode from the side, in the plane in which it moves."""
     if (found := modes.vibrations) is None:
         raise InputError("the runs have no forces, and so no modes to draw. Leave out the figure.")

@@ -1,7 +1,6 @@
 """A model's spectra, as a table and as a figure."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,7 @@ from newns.arrays import Array, RealArray
 from newns.errors import InputError
 from newns.model.model import Model
 from newns.report.charts import Chart, chart_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from newns.report.figure import Figure
 
 MAX_POINTS = 200_001
 SPIN_NAMES = ((None,), ("up", "down"))
@@ -99,6 +96,6 @@ class Spectra:
         ]
         return [*charts, eta_chart(self.energies, self.eta)]
 
-    def figure(self, title: str) -> "Figure":
+    def figure(self, title: str) -> Figure:
         """Draw the charts."""
         return chart_figure(self.charts(), title, columns=2)

@@ -1,6 +1,6 @@
 """Figures of trajectory ensembles and of vibrational levels."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +8,8 @@ from newns.nuclei.ensemble.results import OUTCOMES, QUANTITIES, Distribution, En
 from newns.nuclei.levels import VibrationalLevels
 from newns.nuclei.relaxation import VibrationalRelaxation
 from newns.report.charts import Chart, chart_figure
-from newns.report.figure import literal, new_figure
+from newns.report.figure import Figure, literal, new_figure
 from newns.units import FS_PER_PS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 DRAWN_LEVELS = 12
 
@@ -27,7 +24,7 @@ def draw_mean(axis: Any, ensemble: Ensemble, name: str, label: str, **style: Any
     axis.set_xlabel("Time (fs)")
 
 
-def ensemble_figure(ensemble: Ensemble) -> "Figure":
+def ensemble_figure(ensemble: Ensemble) -> Figure:
     """Draw energy, losses, level populations or escapes, and the electrons or the position.
 
     A beam on a grid also gets the distributions of what comes back to the gas.
@@ -94,7 +91,7 @@ def _draw_losses(axis: Any, ensemble: Ensemble) -> None:
     axis.set(xlabel="Energy lost by the nuclei (eV)", ylabel="Trajectories")
 
 
-def relaxation_figure(relaxation: VibrationalRelaxation) -> "Figure":
+def relaxation_figure(relaxation: VibrationalRelaxation) -> Figure:
     """Draw the populations of the fullest levels, and the mean energy, against time."""
     times, settings = relaxation.times / FS_PER_PS, relaxation.settings
     peaks = relaxation.populations.max(axis=0)
@@ -113,7 +110,7 @@ def relaxation_figure(relaxation: VibrationalRelaxation) -> "Figure":
     return chart_figure(charts, f"From v = {settings['level']}, at {settings['temperature_K']:g} K")
 
 
-def levels_figure(levels: VibrationalLevels) -> "Figure":
+def levels_figure(levels: VibrationalLevels) -> Figure:
     """Draw the well, and the lowest levels with their probability densities."""
     figure, (axis,) = new_figure()
     axis.plot(levels.positions, levels.potential, color="black")

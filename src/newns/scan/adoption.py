@@ -11,10 +11,10 @@ from ase import Atoms
 from newns.errors import InputError, warn
 from newns.files import existing
 from newns.progress import tell, track
-from newns.readers.reading import read
+from newns.readers.reading import read, read_structure
 from newns.scan.engines.engine import Engine, Point
 from newns.scan.store import Slot
-from newns.scan.structures import is_run, same_geometry, structure_of_run
+from newns.scan.structures import is_run, same_geometry
 
 
 def adopt(
@@ -47,7 +47,7 @@ def _may_match(first: tuple[int, float], second: tuple[int, float]) -> bool:
 
 def _runs_in(path: Path) -> Iterator[tuple[Path, Atoms]]:
     if path.is_file():
-        yield path, structure_of_run(path)
+        yield path, read_structure(path)
         return
     # Archives come first: beside a run they are that run, and quicker to read.
     inside = sorted(path.iterdir(), key=lambda each: (each.is_dir(), each.name))
@@ -58,7 +58,7 @@ def _runs_in(path: Path) -> Iterator[tuple[Path, Atoms]]:
     found = 0
     for run in filter(is_run, archives + folders if archives else [path, *folders]):
         with suppress(InputError):
-            yield run, structure_of_run(run)
+            yield run, read_structure(run)
             found += 1
     if not found:
         warn(f"{path} holds no DFT run to adopt.")

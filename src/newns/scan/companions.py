@@ -13,9 +13,10 @@ from newns.arrays import IntArray, RealArray
 from newns.electronic.adsorbate import joining_shifts
 from newns.errors import InputError, naming
 from newns.keys import Table
+from newns.readers.reading import read_structure
 from newns.scan.engines.engine import Point
 from newns.scan.results import BULK_LABEL
-from newns.scan.structures import is_run, read_structures, refuse_collisions, structure_of_run
+from newns.scan.structures import is_run, read_structures, refuse_collisions
 from newns.series.adsorption import molecule_share
 
 COMPANION_KEYS = ("reference", "bulk", "bulk_kmesh", "box")
@@ -77,7 +78,7 @@ def _free_adsorbate(structure: Atoms, adsorbate: IntArray, table: Table) -> Poin
 def free_molecule(path: Path, table: Table, adsorbed: Atoms, slab: Atoms) -> Point | Path:
     """Return the gas that the adsorbate comes from: a finished run, or a point to run."""
     finished = is_run(path)
-    molecule = structure_of_run(path) if finished else read_structures(path)[-1]
+    molecule = read_structure(path) if finished else read_structures(path)[-1]
     with naming(path):
         molecule_share(adsorbed, slab, molecule)
     if finished:

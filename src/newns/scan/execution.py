@@ -1,7 +1,6 @@
 """Running points on Dask workers, each from its nearest finished neighbour."""
 
 import queue
-import warnings
 from bisect import bisect_left, insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from newns.electronic.bands import Bands
-from newns.errors import InputError, NewnsWarning
+from newns.errors import InputError, held_warnings
 from newns.parallel.cluster import MAX_WORKERS, Cluster, connect
 from newns.progress import tell, track
 from newns.readers.reading import read
@@ -97,14 +96,6 @@ def _has_spin(slot: Slot) -> bool:
     return bool(abs(splitting).max() > _LASTING_SPIN)
 
 
-@dataclass(frozen=True)
-class Ending:
-    """How a point ended: `failure` is the reason if it has no result."""
-
-    slot: Slot
-    failure: str | None
-
-
 class Runner:
     """Runs points on workers, which start with the first task and end with the `stack`."""
 
@@ -121,16 +112,17 @@ class Runner:
             jobs = [(self._engine_for(point), point) for point in one_of_each_kind(points)]
             if self._cluster.kind == "local":
                 check(jobs, self._root)
-            self._client = self._stack.enter_context(
-                connect(self._cluster, len(points), self._root)
-            )
+            connection = connect(self._cluster, len(points), self._root)
+            self._client = self._stack.enter_context(connection)
             if self._cluster.kind != "local":  # the program may be installed only on the workers
                 tell("Waiting for a worker.")
                 _result(self._client.submit(_Task(check, (jobs, self._root)).run, pure=False))
         return self._client
 
-    def compute(self, points: Mapping[Slot, Point], wanted: AbstractSet[Slot]) -> Iterator[Ending]:
-        """Run the `wanted` ones of these points, and yield each as it ends."""
+    def compute(
+        self, points: Mapping[Slot, Point], wanted: AbstractSet[Slot]
+    ) -> Iterator[tuple[Slot, str | None]]:
+        """Run the `wanted` ones of these points. Yield each as it ends, and why if it failed."""
         groups = defaultdict(list)
         for slot, point in points.items():
             if slot in wanted or slot.finished:
@@ -138,9 +130,8 @@ class Runner:
                 groups[point.system, engine.family(point), engine.spins(point)].append(slot)
         chains = [Chain(slots, spins == 2) for (*_, spins), slots in groups.items()]
         client = self._connected([points[slot] for slot in wanted])
-        tell(
-            f"{len(points) - len(wanted)} of {len(points)} points are done; running {len(wanted)}."
-        )
+        done = len(points) - len(wanted)
+        tell(f"{done} of {len(points)} points are done; running {len(wanted)}.")
         running: dict[Future[str | None], tuple[Chain, Slot]] = {}
         ended: queue.SimpleQueue[Future[str | None]] = queue.SimpleQueue()
         while True:
@@ -160,7 +151,7 @@ class Runner:
                 except InputError as error:
                     failure = str(error)
                 chain.end(slot)
-                yield Ending(slot, None if slot.finished else failure or "it was interrupted.")
+                yield slot, None if slot.finished else failure or "it was interrupted."
 
     def verify(self, points: Mapping[Slot, Point]) -> None:
         """Restart each of these finished points from its own density."""
@@ -222,7 +213,7 @@ class _Task:
     arguments: tuple[Any, ...]
 
     def run(self, *more: Any) -> Any:
-        with warnings.catch_warnings(action="ignore", category=NewnsWarning):
+        with held_warnings():
             return self.work(*self.arguments, *more)
 
     def run_while_wanted(self) -> Any:

@@ -77,8 +77,7 @@ def run_scan(
             if not refined:
                 break
             scan = replace(scan, coordinate=refined)
-    for note in notes:
-        warn(note)
+    warn(*notes)
     with naming(scan.path):
         return progress.evaluate(scan, results)
 
@@ -91,7 +90,7 @@ class _Progress:
         self.root = folder / "points"
         self.slot = cache(lambda point: Slot.of(scan.engine_for(point), point, self.root))
         self._status: dict[Slot, Status] = {}
-        self._failures: dict[Slot, str] = {}
+        self._failures: dict[Slot, str | None] = {}
 
     def finish(self, scan: Scan, runner: Runner | None) -> None:
         """Keep, adopt or run each point that has not been tried yet."""
@@ -114,11 +113,10 @@ class _Progress:
         if runner is None or not wanted:
             return
         start, count = time.monotonic(), len(wanted)
-        for number, ending in enumerate(track(runner.compute(points, wanted.keys()), count, "DFT")):
-            slot = ending.slot
-            self._status[slot] = "failed" if ending.failure else "computed"
-            if ending.failure:
-                self._failures[slot] = ending.failure
+        endings = track(runner.compute(points, wanted.keys()), count, "DFT")
+        for number, (slot, failure) in enumerate(endings):
+            self._status[slot] = "failed" if failure else "computed"
+            self._failures[slot] = failure
             progress = f"{number + 1}/{count}, {time.monotonic() - start:.0f} s"
             tell(f"[{progress}] {points[slot].label}: {self._status[slot]}")
         for slot in wanted:

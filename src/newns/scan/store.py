@@ -133,10 +133,9 @@ def verify(
         energies, settled = [read(slot.archive).total_energy or 0.0], False
         while not settled and len(energies) <= _MOST_RESTARTS:
             folder = slot.new_attempt()
+            attempt = Attempt(folder, [slot.restart], threads, abandoned, locks)
             try:
-                calc = engine.compute(
-                    point, Attempt(folder, [slot.restart], threads, abandoned, locks)
-                )
+                calc = engine.compute(point, attempt)
             except InputError:
                 break
             settled = abs((calc.total_energy or 0.0) - energies[-1]) < SAME_ENERGY

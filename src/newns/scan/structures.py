@@ -17,8 +17,7 @@ from newns.errors import InputError
 from newns.files import read_text
 from newns.readers.cp2k import run as cp2k
 from newns.readers.folders import head
-from newns.readers.parsing import parsing
-from newns.readers.reading import read
+from newns.readers.reading import read_structure
 
 MAX_ATOMS = 5000
 SAME_POSITION = 1e-4  # Å; logs print six decimals, and papers five
@@ -32,18 +31,9 @@ def is_run(path: Path) -> bool:
     return path.is_dir() or head(path, 4) == b"PK\x03\x04" or cp2k.recognizes(path)
 
 
-def structure_of_run(path: Path) -> Atoms:
-    """Return a run's geometry, without reading its matrices where that can be avoided."""
-    if path.suffix != ".npz" and cp2k.recognizes(path):
-        log = cp2k.find_log(path)
-        with parsing(log.path):
-            return cp2k.final_structure(log)
-    return read(path).atoms
-
-
 def read_structures(path: Path) -> list[Atoms]:
     """Return every frame of a file that ASE reads, or the geometry of a run."""
-    frames = [structure_of_run(path)] if is_run(path) else _frames(path)
+    frames = [read_structure(path)] if is_run(path) else _frames(path)
     for atoms in frames:
         if not 0 < len(atoms) <= MAX_ATOMS:
             raise InputError(f"{path} holds {len(atoms)} atoms. Give 1 to {MAX_ATOMS}.")

@@ -47,12 +47,9 @@ def adsorption_energy(adsorbed: Any, slab: Any, molecule: Any) -> float:
     share = molecule_share(whole.atoms, clean.atoms * (tiles or 1, 1, 1), gas.atoms)
     if tiles is None:
         raise InputError("the slab's cell differs from that with the adsorbate. Use one cell.")
-    same_mesh = whole.kmesh == clean.kmesh
-    if tiles > 1:
-        same_mesh = not (whole.kmesh and clean.kmesh) or tiles * prod(whole.kmesh) == prod(
-            clean.kmesh
-        )
-    if not same_mesh:
+    points = [prod(part.kmesh or [0]) for part in (whole, clean)]
+    same_mesh = whole.kmesh == clean.kmesh if tiles == 1 else tiles * points[0] == points[1]
+    if not same_mesh and (tiles == 1 or all(points)):
         warn("The slab was run on different k-meshes with and without the adsorbate. Use one.")
     programs = {part.origin.get("program", "").partition(" ")[0] for part in parts}
     functionals = {str(part.origin.get("functional") or "").upper() for part in parts}

@@ -161,15 +161,12 @@ def _separations(offsets: RealArray) -> RealArray:
 
 def _check_steps(offsets: RealArray) -> None:
     separations = _separations(offsets)
+    remedy = "Give runs in which the adsorbate is displaced by about ±0.01 Å."
     for a, b in np.argwhere(np.triu(separations < SAME_GEOMETRY, 1)):
+        raise InputError(f"inputs {a + 1} and {b + 1} have the same geometry. {remedy}")
+    if (longest := separations.max()) > LONGEST_STEP:
         raise InputError(
-            f"inputs {a + 1} and {b + 1} have the same geometry. "
-            "Give runs in which the adsorbate is displaced by about ±0.01 Å."
-        )
-    if separations.max() > LONGEST_STEP:
-        raise InputError(
-            f"the geometries are {separations.max():.3g} Å apart, too far for a derivative. "
-            "Give runs in which the adsorbate is displaced by about ±0.01 Å."
+            f"the geometries are {longest:.3g} Å apart, too far for a derivative. {remedy}"
         )
 
 

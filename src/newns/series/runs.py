@@ -9,7 +9,7 @@ from ase import Atoms
 
 from newns.arrays import Array, RealArray
 from newns.electronic.bands import with_matrices
-from newns.electronic.calculation import Calculation
+from newns.electronic.calculation import Calculation, not_a_run
 from newns.electronic.orbitals import Orbitals
 from newns.errors import InputError, naming
 from newns.series.displacement import SAME_GEOMETRY, nearest_offsets
@@ -88,9 +88,7 @@ class _SetUp:
     def of(cls, run: Any) -> "_SetUp":
         slab = slab_of(run)
         if not all(hasattr(run, name) for name in _MEMBERS):
-            raise InputError(
-                f"a {type(run).__name__} is not a calculation. Get one from newns.read."
-            )
+            raise not_a_run(run)
         told = slab or run
         choices = {
             "their kind": type(run).__name__,
@@ -135,9 +133,8 @@ def along_path(runs: Iterable[Run]) -> Iterator[Run]:
         with naming(getattr(run, "path", None) or f"point {point}"):
             setup = _SetUp.of(run)
             setup.check(first := first or setup)
-        if (slab := slab_of(run)) and abs(
-            splitting := exchange_splitting(slab)
-        ).max() > UNPOLARISED:
+        splitting = exchange_splitting(slab) if (slab := slab_of(run)) else np.zeros(1)
+        if slab and abs(splitting).max() > UNPOLARISED:
             direction = splitting / np.linalg.norm(splitting)
             if before is not None and before @ direction < -0.5:
                 run = with_slab(run, replace(slab, hamiltonian=slab.hamiltonian[::-1]))

@@ -40,9 +40,8 @@ def project_along(
     for points in (range(reference + 1, len(models)), range(reference - 1, -1, -1)):
         for point in points:
             before = point - points.step
-            frames[point], overlap = _continued(
-                frames[before], models[point].h_aa, models[point].s_aa
-            )
+            model = models[point]
+            frames[point], overlap = _continued(frames[before], model.h_aa, model.s_aa)
             if overlap < LOST_OVERLAP:
                 doubts[point].append(
                     f"The chosen orbitals overlap by only {overlap:.2f} between points {before} "

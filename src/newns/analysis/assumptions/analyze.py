@@ -29,6 +29,7 @@ from newns.model.model import Model
 from newns.model.recipe import Recipe
 from newns.model.source import Source
 from newns.observables.friction.moving_bath import moving_bath_doubts
+from newns.series.runs import slab_of
 
 OWN_GROUPS = "groups"
 _TOP_D = "top d"
@@ -134,8 +135,7 @@ def analyze(
     ]
     site = Site.of(model.source) if model.source else None
     lifetime = costs.lifetime([chosen.judged[point] for point in chosen.pair])
-    for doubt in moving_bath_doubts(model.recipe, model.source) if lifetime else ():
-        warn(doubt)
+    warn(*(moving_bath_doubts(model.recipe, model.source) if lifetime else ()))
     return Analysis(
         {verdict.assumption: verdict for verdict in verdicts},
         chosen,
@@ -159,12 +159,9 @@ def _decomposed(
         if asked:
             raise InputError("a saved model cannot be decomposed. Give its DFT run.")
         return None, None, "Decomposing Δ needs the DFT run, not only its model."
-    try:
-        decomposable(run)
-    except InputError as error:
-        if asked:
-            raise
-        return None, None, f"Skipped: {str(error).removeprefix(f'{run.path}: ')}"
+    if not asked and not slab_of(run):
+        return None, None, "Decomposing Δ needs H(R) and S(R), which a plane-wave run lacks."
+    decomposable(run)
     divisions = _divisions(source, model.recipe, by)
     try:
         single = SurfaceAtom.of(source, atom)

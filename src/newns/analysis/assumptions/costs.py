@@ -1,12 +1,12 @@
 """What an assumed form of Δ does to the hybridization energy and to the lifetime."""
 
-import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from newns.arrays import Array, ComplexArray, RealArray
-from newns.errors import InputError, NewnsWarning
+from newns.errors import InputError, held_warnings
 from newns.model.hdf5 import Stored
 from newns.model.model import Model
 from newns.model.self_energy import SelfEnergy, Support
@@ -74,24 +74,15 @@ def energy_change(model: Model, assumed: Model) -> float | None:
         broadening = model.broadening
         # Both take the same route, so that a wide band's divergence cancels.
         model = replace(model, self_energy=replace(patch, change=0 * patch.change))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NewnsWarning)
-            before, after = (
-                hybridization_energy(m, broadening=broadening) for m in (model, assumed)
-            )
-    except InputError:
-        return None
-    return float(after - before)
+    with suppress(InputError), held_warnings():
+        before, after = (hybridization_energy(m, broadening=broadening) for m in (model, assumed))
+        return float(after - before)
+    return None
 
 
 def lifetime(pair: list[Model]) -> float | None:
     """Return the lifetime between two geometries in ps, by the phase formula, if there is one."""
-    if len(pair) != 2 or pair[0].recipe.reference:  # it would miss those orbitals' own motion
-        return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NewnsWarning)
+    if len(pair) == 2 and not pair[0].recipe.reference:  # it would miss those orbitals' own motion
+        with suppress(InputError), held_warnings():
             return float(friction(pair[0], pair[1], method="phase").lifetime)
-    except InputError:
-        return None
+    return None

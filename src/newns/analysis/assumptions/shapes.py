@@ -26,8 +26,7 @@ def best_multiple(values: RealArray, shape: RealArray) -> float:
 def best_product(table: RealArray) -> RealArray:
     """Return the g(R) f(E) nearest to a table (R, E): its leading singular term."""
     left, sizes, right = np.linalg.svd(table, full_matrices=False)
-    product: RealArray = sizes[0] * np.outer(left[:, 0], right[0])
-    return product
+    return np.asarray(sizes[0] * np.outer(left[:, 0], right[0]))
 
 
 @dataclass(frozen=True)

@@ -206,14 +206,9 @@ def _frontier(given: Analysable, models: tuple[Model, ...], point: int) -> tuple
         rows = [i for i, label in enumerate(whole.labels) if label in chosen.labels]
         if len(rows) == chosen.size:
             labels, units = tuple(whole.labels[i] for i in rows), np.eye(whole.size)[:, rows]
-            return tuple(
-                replace(
-                    m.project(units),
-                    labels=labels,
-                    recipe=replace(m.recipe, orbitals=", ".join(labels)),
-                )
-                for m in models
-            )
+            kept = [replace(m.project(units), labels=labels) for m in models]
+            named = ", ".join(labels)
+            return tuple(replace(m, recipe=replace(m.recipe, orbitals=named)) for m in kept)
     if isinstance(given, Series):
         return given.project("frontier").models
     return tuple(chosen if m is whole else m.project(chosen.basis[:1]) for m in models)

@@ -184,9 +184,11 @@ class Lifetimes:
 
     def _repr_html_(self) -> str:
         rows = [[each.mode, each.motion, each.summary()] for each in self.results]
-        notes = [*self.notes, *(f"Warning: {text}" for text in self.warnings)]
-        header = "Mode", "Motion", "Lifetime"
-        return notebook_view("Vibrational lifetimes", "by the golden rule", header, rows, notes)
+        title, header = (
+            ("Vibrational lifetimes", "by the golden rule"),
+            ("Mode", "Motion", "Lifetime"),
+        )
+        return notebook_view(*title, header, rows, self.notes, self.warnings)
 
 
 def rounded(value: float, digits: int) -> str:

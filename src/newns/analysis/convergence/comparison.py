@@ -148,12 +148,6 @@ def compare_friction(
     runs, answers, mesh = Runs(geometries, options), None, (1, 1, 1)
     if runs.are_calculations:
         mesh = mesh_shape(runs.inputs[0], kmesh)
-    elif motion or quantum is not None or damping or kmesh or options:
-        raise InputError(
-            "models hold no Kohn–Sham states and cannot be built again, so they take no motion, "
-            "quantum, damping or keyword of build. Give the DFT runs."
-        )
-    if runs.are_calculations:
         Displacements.between([run.atoms for run in runs.inputs], masses)  # refuse, and not warn
         answers = offered_lifetimes(
             runs.inputs,
@@ -167,6 +161,11 @@ def compare_friction(
             adsorbate=options.get("adsorbate"),
             masses=masses,
             symmetry=options.get("symmetry", True),
+        )
+    elif motion or quantum is not None or damping or kmesh or options:
+        raise InputError(
+            "models hold no Kohn–Sham states and cannot be built again, so they take no motion, "
+            "quantum, damping or keyword of build. Give the DFT runs."
         )
     moves = {"masses": masses, "mass": mass, "step": step}
     moves = {name: value for name, value in moves.items() if value is not None}
@@ -207,8 +206,7 @@ class _Formulas:
         if self.checked:  # one pass over the mesh serves the check's smearings too
             self.runs.golden_rule(self.mesh, [smearing / 2, smearing, 2 * smearing], masses)
         tensor = self.runs.golden_rule(self.mesh, [smearing], masses)[0]
-        for doubt in tensor.warnings:
-            warn(doubt)
+        warn(*tensor.warnings)
         return self._result(tensor, "Kohn–Sham", {"broadening": smearing, "masses": masses})
 
     def _result(self, tensor: FrictionTensor, orbitals: str, how: dict[str, Any]) -> FormulaResult:

@@ -1,9 +1,7 @@
 """A result over k-meshes and broadenings, ending in a value, an uncertainty and a verdict."""
 
 import math
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +20,13 @@ from newns.analysis.convergence.quantities import (
 )
 from newns.arrays import RealArray
 from newns.electronic.calculation import Mesh
-from newns.errors import InputError, NewnsWarning, require_non_negative, require_positive, warn
+from newns.errors import (
+    InputError,
+    held_warnings,
+    require_non_negative,
+    require_positive,
+    warn,
+)
 from newns.formatting import mesh_name
 from newns.mapping.mesh import MeshLike, mesh_shape
 from newns.observables.friction.formulas import find_formula
@@ -92,7 +96,7 @@ def converge(
 
     rows, passed = [], 0
     for count, mesh in enumerate(meshes, 1):
-        with _collected() as doubts:
+        with held_warnings() as doubts:  # the coarse rungs would each repeat the same ones
             rows.append(what.measure(mesh, widths))
         shown = slice(None)
         if broadenings is None and what.zero == "limit":  # leave out what no mesh here resolves
@@ -104,8 +108,7 @@ def converge(
         passed = passed + 1 if count >= 3 and result.converged else 0
         if kmeshes is None and (passed == 2 or (count >= 3 and not table.any())):
             break
-    for doubt in dict.fromkeys(str(doubt.message) for doubt in doubts):
-        warn(doubt)
+    warn(*doubts)
     return result
 
 
@@ -141,7 +144,7 @@ def quick_uncertainty(
         widths = (broadening or usual) * np.array([0.5, 1, 2])
         if not runs.are_calculations:
             widths = widths.clip(first.self_energy.floor)
-    with _collected():
+    with held_warnings():
         table = np.array([what.measure(mesh, widths) for mesh in meshes])
 
     limit = at_broadening(table, widths, len(widths) // 2)
@@ -154,20 +157,9 @@ def quick_uncertainty(
     result = _result(what, meshes, widths, table, limit, what.tolerance, settings, ends)
     if len(meshes) == 1 or not table.any():
         return result
-    verdict = (
-        "Stable in this quick check."
-        if result.converged
-        else "Not converged; see `newns converge`."
-    )
+    stable = result.converged
+    verdict = "Stable in this quick check." if stable else "Not converged; see `newns converge`."
     return replace(result, verdict=verdict)
-
-
-@contextmanager
-def _collected() -> Iterator[list[warnings.WarningMessage]]:
-    """Hold back warnings: a ladder's coarse rungs would each repeat the same ones."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", NewnsWarning)
-        yield caught
 
 
 def _opened(
@@ -202,9 +194,7 @@ def _by_question(
     if "motion" not in options and {"quantum", "damping"} & set(options):
         raise InputError("a quantum or a damping needs the motion: lone or in-phase.")
     if unknown := sorted(set(options) - _QUESTION_KEYWORDS):
-        raise InputError(
-            f"the golden rule does not depend on {', '.join(unknown)}. Leave that out."
-        )
+        raise InputError(f"the golden rule does not depend on {', '.join(unknown)}. Omit that.")
     if smearings is not None and np.size(smearings) != 1:
         raise InputError(
             "a lone or an in-phase lifetime varies its own smearing. Give one, or none."

@@ -104,8 +104,7 @@ def lifetimes(
             found = trial.meshes[-1], trial.asked, trial.answers[-1], trial.middle
             tensors[question.name] = spectrum_of(substrate, question, *found).at(0)
     doubts = tuple(dict.fromkeys(text for each in results for one in each for text in one.warnings))
-    for doubt in doubts:
-        warn(doubt)
+    warn(*doubts)
     settings = {
         **substrate.record(),
         "motion": None if motion is None else asked[0][0].name,

@@ -1,7 +1,6 @@
 """The results that can be converged, and how each is measured on one mesh."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -12,7 +11,7 @@ from newns.analysis.convergence.ladder import LIFETIME_TOLERANCE
 from newns.arrays import RealArray
 from newns.electronic.bands import Bands
 from newns.electronic.calculation import Mesh
-from newns.errors import InputError, NewnsWarning, require_non_negative, warn
+from newns.errors import InputError, held_warnings, require_non_negative, warn
 from newns.mapping.build import build
 from newns.mapping.problem import adsorbate_atoms
 from newns.model.choice import OrbitalsLike
@@ -76,10 +75,9 @@ class Runs:
             self.options["adsorbate"] = adsorbate_atoms(self.inputs[0], None).tolist()
         options, key = self.options | changes, (mesh, repr(changes))
         if key not in self._made:
-            with warnings.catch_warnings(action="ignore", category=NewnsWarning):
+            with held_warnings():
                 self._made[key] = [build(calc, kmesh=mesh, **options) for calc in self.inputs]
-            for doubt in first_of_each_kind(text for m in self._made[key] for text in m.warnings):
-                warn(doubt)
+            warn(*first_of_each_kind(text for m in self._made[key] for text in m.warnings))
         return list(self._made[key])
 
     def golden_rule(
@@ -127,11 +125,21 @@ class Quantity:
     inverse_power: int = 0
 
 
-def _energy(runs: Runs, orbitals: Any = None, temperature_K: float = 0.0) -> Quantity:
+def _of_one_model(
+    runs: Runs, orbitals: Any, value: Callable[[Model, float], Any], level: int = 0, spin: int = 0
+) -> Callable[[Mesh, RealArray], list[float]]:
+    """Return the `measure` of a value of one model at one broadening."""
+
     def measure(mesh: Mesh, widths: RealArray) -> list[float]:
         model = runs.one_model(mesh, orbitals)
-        return [hybridization_energy(model, width, temperature_K) for width in widths]
+        checked_excitation(model, (level, level), spin)
+        return [value(model, width) for width in widths]
 
+    return measure
+
+
+def _energy(runs: Runs, orbitals: Any = None, temperature_K: float = 0.0) -> Quantity:
+    measure = _of_one_model(runs, orbitals, lambda m, w: hybridization_energy(m, w, temperature_K))
     return Quantity("hybridization energy", "eV", measure, "exact", 0.01)
 
 
@@ -145,30 +153,26 @@ def _orthogonalization(runs: Runs, orbitals: Any = None, temperature_K: float = 
 
 
 def _binding(runs: Runs, orbitals: Any = None, temperature_K: float = 0.0) -> Quantity:
-    def measure(mesh: Mesh, widths: RealArray) -> list[float]:
-        model = runs.one_model(mesh, orbitals)
-        return [2 * binding_energy(model, width, temperature_K).mean() for width in widths]
+    def value(model: Model, width: float) -> Any:
+        return 2 * binding_energy(model, width, temperature_K).mean()
 
-    return Quantity("binding energy", "eV", measure, "exact", 0.01)
+    return Quantity("binding energy", "eV", _of_one_model(runs, orbitals, value), "exact", 0.01)
 
 
 def _eta(runs: Runs, orbitals: Any = None, spin: int = 0) -> Quantity:
-    def measure(mesh: Mesh, widths: RealArray) -> list[float]:
-        model = runs.one_model(mesh, orbitals)
-        checked_excitation(model, (0, 0), spin)
-        return [model.with_broadening(width).eta([0.0])[spin, 0] for width in widths]
+    def value(model: Model, width: float) -> Any:
+        return model.with_broadening(width).eta([0.0])[spin, 0]
 
-    return Quantity("η(E_F)", "", measure, "limit", 0.02)
+    return Quantity("η(E_F)", "", _of_one_model(runs, orbitals, value, 0, spin), "limit", 0.02)
 
 
 def _occupation(
     runs: Runs, orbitals: Any = None, level: int = 0, spin: int = 0, temperature_K: float = 0.0
 ) -> Quantity:
-    def measure(mesh: Mesh, widths: RealArray) -> list[float]:
-        model = runs.one_model(mesh, orbitals)
-        checked_excitation(model, (level, level), spin)
-        return [occupations(model, width, temperature_K)[spin, level] for width in widths]
+    def value(model: Model, width: float) -> Any:
+        return occupations(model, width, temperature_K)[spin, level]
 
+    measure = _of_one_model(runs, orbitals, value, level, spin)
     return Quantity(f"occupation of orbital {level}", "", measure, "exact", 0.01)
 
 
@@ -183,26 +187,20 @@ def _population(
 ) -> Quantity:
     watched = excite[0] if level is None else level
 
-    def measure(mesh: Mesh, widths: RealArray) -> list[float]:
-        model = runs.one_model(mesh, orbitals)
-        checked_excitation(model, (watched, watched), spin)
-        return [
-            populations(model, [time], excite, spin, broadening=width, temperature_K=temperature_K)[
-                0, watched
-            ]
-            for width in widths
-        ]
+    def value(model: Model, width: float) -> Any:
+        how = {"broadening": width, "temperature_K": temperature_K}
+        return populations(model, [time], excite, spin, **how)[0, watched]
 
+    measure = _of_one_model(runs, orbitals, value, watched, spin)
     name = f"population of orbital {watched} at {require_non_negative('the time', time):g} fs"
     return Quantity(name, "", measure, "exact", 0.01)
 
 
 def _tunnelling(runs: Runs, orbitals: Any = None, level: int = 0, spin: int = 0) -> Quantity:
-    def measure(mesh: Mesh, widths: RealArray) -> list[float]:
-        model = runs.one_model(mesh, orbitals)
-        checked_excitation(model, (level, level), spin)
-        return [tunnelling_rates(model.with_broadening(width))[spin, level] for width in widths]
+    def value(model: Model, width: float) -> Any:
+        return tunnelling_rates(model.with_broadening(width))[spin, level]
 
+    measure = _of_one_model(runs, orbitals, value, level, spin)
     return Quantity(f"tunnelling time of orbital {level}", "fs", measure, "limit", 0.1, 1)
 
 
@@ -237,8 +235,7 @@ def _lifetime(
     def measure(mesh: Mesh, widths: RealArray) -> list[float]:
         if method == GOLDEN_RULE:
             tensors = runs.golden_rule(mesh, widths.tolist(), masses)
-            for doubt in tensors[abs(widths - DEFAULT_SMEARING).argmin()].warnings:
-                warn(doubt)
+            warn(*(tensors[abs(widths - DEFAULT_SMEARING).argmin()].warnings))
         else:
             models = runs.models(mesh)
             tensors = [friction_tensor(models, method, broadening=w, **options) for w in widths]

@@ -32,8 +32,7 @@ class Slice:
         """Return how much of each state counts here. Over all slices, the shares sum to 1."""
         rise = np.clip(0.5 + (energies - self.low) / self.ramps[0], 0, 1)
         fall = np.clip(0.5 + (self.high - energies) / self.ramps[1], 0, 1)
-        shares: RealArray = rise * fall
-        return shares
+        return np.asarray(rise * fall)
 
 
 @dataclass(frozen=True)

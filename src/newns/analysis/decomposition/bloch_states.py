@@ -50,8 +50,7 @@ class Wave:
 
     def of_overlap(self, values: RealArray, columns: Array) -> Array:
         """Return f(S) times the columns, for the `values` f(norms)."""
-        result: Array = self.axes @ (values[:, None] * (adjoint(self.axes) @ columns))
-        return result
+        return np.asarray(self.axes @ (values[:, None] * (adjoint(self.axes) @ columns)))
 
     def block(self) -> tuple[RealArray, Array]:
         """Return the block's ascending levels, and its states as columns."""

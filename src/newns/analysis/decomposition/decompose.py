@@ -171,14 +171,8 @@ def _waves(calc: Calculation, model: Model) -> list[tuple[Waves, Array]]:
     scheme = recipe.scheme.name if recipe.scheme and not recipe.reference else None
     # A single cell has no neighbours, so its bath is the surface alone.
     lateral = bool(recipe.lateral) and not one_cell
-    problem = Problem.of(
-        calc,
-        recipe.adsorbate,
-        scheme=scheme,
-        lateral=lateral,
-        kmesh=recipe.kmesh,
-        symmetry=symmetry,
-    )
+    how: dict[str, Any] = {"scheme": scheme, "lateral": lateral, "kmesh": recipe.kmesh}
+    problem = Problem.of(calc, recipe.adsorbate, symmetry=symmetry, **how)
     check_supercell(problem)
     if recipe.reference is None:
         waves = Waves(problem, symmetry=symmetry)

@@ -8,7 +8,7 @@ from ase import Atoms
 from newns.arrays import Array, IntArray
 from newns.electronic.adsorbate import Selection, select_atoms
 from newns.electronic.orbitals import SHELL_LETTERS
-from newns.errors import InputError
+from newns.errors import InputError, naming
 from newns.model.recipe import Recipe
 from newns.model.source import Source
 
@@ -60,8 +60,7 @@ def shell_letters(source: Source, needed: Array) -> Array:
             "the surface's orbitals have no angular momentum l. "
             "Decompose by element, layer or atom, or use a basis of atomic orbitals."
         )
-    letters: Array = np.array(list(SHELL_LETTERS))[source.orbitals.l]
-    return letters
+    return np.asarray(np.array(list(SHELL_LETTERS))[source.orbitals.l])
 
 
 def _own_groups(source: Source, chosen: Mapping[str, Selection], surface: Array) -> Groups:
@@ -69,10 +68,8 @@ def _own_groups(source: Source, chosen: Mapping[str, Selection], surface: Array)
         raise InputError("no group is given. Name at least one, with its atoms.")
     groups: Groups = {}
     for name, selection in chosen.items():
-        try:
+        with naming(f"group '{name}'"):
             mask = _selected(source, selection, surface)
-        except InputError as error:
-            raise InputError(f"group '{name}': {error}") from None
         for other, taken in groups.items():
             if (mask & taken).any():
                 raise InputError(

@@ -68,11 +68,8 @@ def check_supercell(problem: Problem) -> None:
     """Refuse a supercell that would take too long or too much memory."""
     size, cells = problem.calc.size, int(np.prod(problem.mesh.shape))
     needed = 8 * cells * size * (size + 20 * len(problem.rows))
-    if (
-        problem.lateral
-        and cells > 1
-        and (cells * size > MAX_SUPERCELL_ORBITALS or needed > MAX_VECTOR_BYTES)
-    ):
+    too_large = cells * size > MAX_SUPERCELL_ORBITALS or needed > MAX_VECTOR_BYTES
+    if problem.lateral and cells > 1 and too_large:
         raise TooLargeError(
             f"to decompose Δ on this mesh takes {cells * size:,} orbitals and "
             f"{needed / 2**30:.1f} GB; the limits are {MAX_SUPERCELL_ORBITALS:,} and "

@@ -82,21 +82,14 @@ class SurfaceAtom:
                 f"without the adsorbate's {source.adsorbate.tolist()}."
             )
         candidates = surface if index is None else np.array([int(index)])
-        direct = (atoms.positions[candidates, None] - atoms.positions[source.adsorbate]).reshape(
-            -1, 3
-        )
+        direct = np.vstack(atoms.positions[candidates, None] - atoms.positions[source.adsorbate])
         nearest, lengths = find_mic(direct, atoms.cell, atoms.pbc)
         best = int(lengths.round(3).argmin())
         atom = int(candidates[best // len(source.adsorbate)])
         cell = atoms.cell.scaled_positions(nearest - direct)[best].round().astype(int)
+        fixing = [each for each in Site.of(source).operations if each.image[atom] == atom]
         site = Site(
-            source,
-            [
-                operation
-                for operation in Site.of(source).operations
-                if operation.image[atom] == atom
-                and np.array_equal(operation.shifts[atom] + operation.fractional @ cell, cell)
-            ],
+            source, [o for o in fixing if all(o.shifts[atom] + o.fractional @ cell == cell)]
         )
         rows = source.orbitals.on_atoms([atom])
         projectors = site.projectors(rows)

@@ -14,7 +14,7 @@ from scipy.special import ellipj, ellipk
 
 from newns.analysis.decomposition.bath_states import BathStates
 from newns.analysis.decomposition.bloch_states import Wave
-from newns.arrays import Array, IntArray, RealArray, adjoint
+from newns.arrays import Array, IntArray, RealArray, adjoint, matrix_power
 
 _NEGLIGIBLE = 1e-4  # singular values of the correction to a unit vector
 _UNSEEN = 1e-12  # amplitude below which a state is already one of the bath's
@@ -84,8 +84,9 @@ class Vacancy:
 
         inverses = np.linalg.inv(sum(block.diagonal for block in blocks))
         middle = block_diag(*(inverses * (_WEIGHTS * _SHIFTS)[:, None, None]))
-        left = _root(np.asarray(sum(adjoint(b.resolvents) @ b.resolvents for b in blocks))) @ middle
-        right = _root(np.asarray(sum(b.images @ adjoint(b.images) for b in blocks)))
+        left = matrix_power(np.sum([adjoint(b.resolvents) @ b.resolvents for b in blocks], 0), 0.5)
+        right = matrix_power(np.sum([b.images @ adjoint(b.images) for b in blocks], 0), 0.5)
+        left = left @ middle
         u, sizes, vh = np.linalg.svd(left @ right)
         kept = sizes > _NEGLIGIBLE
         outward = middle @ right @ adjoint(vh[kept])
@@ -108,9 +109,3 @@ class Vacancy:
             low, high = far[places[:i]].T @ vectors[:i], far[places[j:]].T @ vectors[j:]
             parts = np.vstack([below, near[places[i:j] - start], above, change])
             yield parts.T @ np.vstack([low, vectors[i:j], high, correction])
-
-
-def _root(gram: Array) -> Array:
-    values, vectors = np.linalg.eigh(gram)
-    root: Array = (vectors * np.sqrt(values.clip(0))) @ adjoint(vectors)
-    return root

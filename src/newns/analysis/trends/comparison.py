@@ -1,9 +1,7 @@
 """`newns.compare`."""
 
 import os
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,11 +16,11 @@ from newns.analysis.trends.entry import Entry
 from newns.analysis.trends.predictions import Trend, trends_of
 from newns.arrays import RealArray
 from newns.electronic.bands import Bands
-from newns.errors import InputError, NewnsWarning, naming, require_finite, warn
+from newns.errors import InputError, held_warnings, naming, require_finite, warn
 from newns.files import existing
 from newns.formatting import notebook_view
-from newns.mapping.build import build
-from newns.model.model import Model, keeping
+from newns.mapping.build import model_of
+from newns.model.model import Model
 from newns.model.storage import load_model
 from newns.readers.folders import plain_name
 from newns.readers.reading import read
@@ -114,12 +112,12 @@ def compare(
     parts = {"slab": slabs, "gas": gas, "energy": adsorption_energies, "reference": reference}
     each = {what: _for_each(what, given, list(named)) for what, given in parts.items()}
     for name, given in named.items():
-        with naming(f"run {name}"), _collecting(name, doubts):
+        with naming(f"run {name}"), held_warnings() as raised:
             own = {what: values[name] for what, values in each.items()}
             entries.append(_entry(name, _opened(given), own, energies, options))
+        doubts += [f"{name}: {text}" for text in raised]
     doubts += differences({entry.name: entry.model for entry in entries})
-    for doubt in (unique := tuple(dict.fromkeys(doubts))):
-        warn(doubt)
+    warn(*(unique := tuple(dict.fromkeys(doubts))))
     return Comparison(tuple(entries), energies, trends_of(entries), unique)
 
 
@@ -128,11 +126,11 @@ def _entry(
 ) -> Entry:
     if own["reference"] is not None:
         options = options | {"reference": read(own["reference"])}
-    model = _finished(run, options) if isinstance(run, Model) else build(run, **options)
+    model = model_of(run, **options)
+    if isinstance(run, Model):
+        warn(*model.warnings)
     slab = None if own["slab"] is None else read(own["slab"])
-    binding = (
-        None if own["energy"] is None else require_finite("an adsorption energy", own["energy"])
-    )
+    binding = own["energy"] and require_finite("an adsorption energy", own["energy"])
     if own["gas"] is not None:
         binding = adsorption_energy(slab_of(run) or run, slab, own["gas"])
     for what, each in (("run", run), ("slab", slab)):
@@ -153,16 +151,6 @@ def _band(model: Model, run: Any, slab: Any, window: Window) -> DBand | None:
         with naming(slab.path):
             raise InputError("the slab is of another metal. Give the slabs in the runs' order.")
     return d_band(slab or run, layer, window) if len(layer) else None
-
-
-def _finished(model: Model, options: dict[str, Any]) -> Model:
-    if fixed := sorted(set(options) - {"broadening", "orbitals"}):
-        raise InputError(f"{fixed[0]} cannot change a finished model. Give the DFT run instead.")
-    model = keeping(model, options.get("orbitals"))
-    model = model.with_broadening(options["broadening"]) if "broadening" in options else model
-    for doubt in model.warnings:
-        warn(doubt)
-    return model
 
 
 def _is_path(given: Any) -> bool:
@@ -217,16 +205,3 @@ def _for_each(what: str, given: Any, names: list[str]) -> dict[str, Any]:
         name: os.fspath(value).replace("{}", name) if _is_path(value) else value
         for name, value in zip(names, values, strict=True)
     }
-
-
-@contextmanager
-def _collecting(name: str, doubts: list[str]) -> Iterator[None]:
-    """Keep a run's warnings, with its name before them."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", NewnsWarning)
-        yield
-    for warning in caught:
-        if issubclass(warning.category, NewnsWarning):
-            doubts.append(f"{name}: {warning.message}")
-        else:
-            warnings.warn(warning.message, stacklevel=2)

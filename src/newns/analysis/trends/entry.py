@@ -86,24 +86,19 @@ class Entry:
         """Return the numbers of the whole run, by their names in a table."""
         band, usual = self.d_band, self.usual
         change = usual.energy_change if usual else None
+        assumed = None if change is None else self.hybridization_energy + change
         return {
             "E_hyb (eV)": self.hybridization_energy,
             "bond energy (eV)": self.bond_energy,
             "charge (e)": self.charge,
             "moment (μ_B)": self.moment,
-            **dict(
-                zip(
-                    ("peak weight (eV²)", "peak centre (eV)", "peak width (eV)"),
-                    self.peak,
-                    strict=True,
-                )
-            ),
+            "peak weight (eV²)": self.peak[0],
+            "peak centre (eV)": self.peak[1],
+            "peak width (eV)": self.peak[2],
             "d-band centre (eV)": band.centre if band else None,
             "d-band width (eV)": band.width if band else None,
             "semi-ellipse V² (eV²)": usual.coupling**2 if usual else None,
-            "semi-ellipse E_hyb (eV)": None
-            if change is None
-            else self.hybridization_energy + change,
+            "semi-ellipse E_hyb (eV)": assumed,
         }
 
     def orbital_descriptors(self) -> dict[str, float | None]:

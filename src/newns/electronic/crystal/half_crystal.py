@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from ase import Atoms
@@ -15,13 +15,25 @@ from newns.electronic.crystal.layers import LEAST_VACUUM, Layers, vacuum
 from newns.electronic.orbitals import Orbitals
 from newns.errors import InputError, naming, require_finite, warn
 
+Value = TypeVar("Value")
+
+
+class _OfSlab(Generic[Value]):
+    """The slab's attribute of the same name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, crystal: "HalfCrystal | None", owner: type | None = None) -> Value:
+        return cast(Value, self if crystal is None else getattr(crystal.slab, self._name))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HalfCrystal:
     """A slab whose lower half is replaced by endless bulk. Get one from `newns.semi_infinite`.
 
-    It goes wherever a calculation goes. Its `atoms`, `orbitals`, `total_energy`, `forces`, `kmesh`
-    and `electrons` are the slab's.
+    It goes wherever a calculation goes. Its `atoms`, `orbitals`, `size`, `spins`, `total_energy`,
+    `forces`, `kmesh`, `electrons` and `path` are the slab's.
 
     Attributes:
         slab: the slab's run.
@@ -34,6 +46,11 @@ class HalfCrystal:
     join: Join
     junction: Junction
     layers: Layers
+
+    atoms, orbitals = _OfSlab[Atoms](), _OfSlab[Orbitals]()
+    size, spins = _OfSlab[int](), _OfSlab[int]()
+    total_energy, electrons = _OfSlab[float | None](), _OfSlab[float | None]()
+    forces, kmesh, path = _OfSlab[RealArray | None](), _OfSlab[Mesh | None](), _OfSlab[str | None]()
 
     def __repr__(self) -> str:
         return f"<HalfCrystal of {self.slab!r}, joined {self.depth:g} layers below the top>"
@@ -71,54 +88,9 @@ class HalfCrystal:
         )
 
     @property
-    def atoms(self) -> Atoms:
-        """The slab's structure, in Å."""
-        return self.slab.atoms
-
-    @property
-    def orbitals(self) -> Orbitals:
-        """The slab's orbitals."""
-        return self.slab.orbitals
-
-    @property
-    def size(self) -> int:
-        """The number of the slab's orbitals."""
-        return self.slab.size
-
-    @property
-    def spins(self) -> int:
-        """1 for restricted runs, 2 for polarised ones."""
-        return self.slab.spins
-
-    @property
     def is_real(self) -> bool:
         """Whether both runs are real, so that k and −k are equivalent."""
         return self.slab.is_real and self.bulk.is_real
-
-    @property
-    def total_energy(self) -> float | None:
-        """The slab's, in eV, if known."""
-        return self.slab.total_energy
-
-    @property
-    def forces(self) -> RealArray | None:
-        """The slab's, in eV/Å, if known."""
-        return self.slab.forces
-
-    @property
-    def kmesh(self) -> Mesh | None:
-        """The slab's own mesh, if known."""
-        return self.slab.kmesh
-
-    @property
-    def electrons(self) -> float | None:
-        """The slab's valence electrons, if known."""
-        return self.slab.electrons
-
-    @property
-    def path(self) -> str | None:
-        """The file or folder that the slab was read from."""
-        return self.slab.path
 
     @property
     def origin(self) -> Mapping[str, Any]:
@@ -174,8 +146,7 @@ def semi_infinite(
         depth: the join, in layers below the top one; the middle of the slab by default.
     """
     crystal = _half_crystal(slab, bulk, depth)
-    for doubt in crystal.doubts:
-        warn(doubt)
+    warn(*crystal.doubts)
     return crystal
 
 

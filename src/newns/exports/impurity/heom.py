@@ -181,8 +181,7 @@ def heom(
         "fermi": fermi_error,
         "occupation": float(abs(found - problem.occupations(temperature_K)).max()),
     }
-    for doubt in _doubts(errors, tolerance, max_poles, model.broadening):
-        warn(doubt)
+    warn(*_doubts(errors, tolerance, max_poles, model.broadening))
     channels = [
         (np.outer(np.eye(2)[spin], direction), exponentials(bath, fermi))
         for spin, fit in enumerate((fits[0], fits[-1]))

@@ -123,8 +123,7 @@ def impurity(
     """
     rule = find_rule(double_counting)
     problem = Impurity.of(require_model(model), hubbard_u, hund_j, rule, spin_average)
-    for doubt in (*problem.interaction.doubts(), *_doubts(problem)):
-        warn(doubt)
+    warn(*(*problem.interaction.doubts(), *_doubts(problem)))
     return problem
 
 

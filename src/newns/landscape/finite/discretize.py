@@ -1,6 +1,5 @@
 """Finite baths for models and landscapes."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, overload
@@ -9,7 +8,7 @@ import numpy as np
 
 from newns.arrays import Array, RealArray, adjoint, matrix_power
 from newns.baths.rational import best_bath, sample_points, values_and_slopes
-from newns.errors import InputError, NewnsWarning, require_positive, warn
+from newns.errors import InputError, held_warnings, require_positive, warn
 from newns.landscape.contracts import Diabatic, Potential
 from newns.landscape.finite.fixed_bath import discretize_landscape
 from newns.landscape.finite.hamiltonian import FiniteLandscape
@@ -106,13 +105,12 @@ def _discretize_model(model: Model, size: int, window: float) -> Model:
         broadening=broadening,
     )
     error = bath_error(replace(model, broadening=broadening), finite, window)
-    doubts: tuple[str, ...] = ()
-    if error["eta"] > ETA_TOLERANCE or error["delta"] > DELTA_TOLERANCE:
-        doubts = (
-            f"With {energies.shape[1]} bath states, η is off by up to {error['eta']:.2g} and Δ by "
-            f"{error['delta']:.0%} within ±{window:g} eV. Use more states or fewer orbitals.",
-        )
-        warn(doubts[0])
+    doubt = (
+        f"With {energies.shape[1]} bath states, η is off by up to {error['eta']:.2g} and Δ by "
+        f"{error['delta']:.0%} within ±{window:g} eV. Use more states or fewer orbitals."
+    )
+    doubts = [doubt] if error["eta"] > ETA_TOLERANCE or error["delta"] > DELTA_TOLERANCE else []
+    warn(*doubts)
     about = {"bath_size": energies.shape[1], "bath_window": window, "bath_error": error}
     return replace(finite, recipe=replace(model.recipe, **about), doubts=(*model.doubts, *doubts))
 
@@ -135,8 +133,7 @@ def bath_error(model: Model, finite: Model, window: float) -> dict[str, Any]:
         adjoint(to_orthonormal) @ m.delta(energies) @ to_orthonormal for m in (model, finite)
     )
     sizes, errors = (np.linalg.norm(d, axis=(-2, -1)) for d in (exact, found - exact))
-    with warnings.catch_warnings():  # those about a wide band's or a table's own E_hyb
-        warnings.simplefilter("ignore", NewnsWarning)
+    with held_warnings():  # those about a wide band's or a table's own E_hyb
         energy_error = abs(hybridization_energy(finite) - hybridization_energy(model))
     return {
         "eta": float(abs(finite.eta(energies) - model.eta(energies)).max()),

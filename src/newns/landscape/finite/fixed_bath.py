@@ -85,11 +85,8 @@ def _with_bath(
     couplings = channel_couplings(weights, re_q, im_q)
     # The block takes up the error of the bath's Λ, so that Re Q is exact at the Fermi level.
     block = np.einsum("...jab,j->...ab", weights, 1 / grid.energies) - re_q
-    return (
-        grid.energies.repeat(orbitals),
-        block,
-        couplings.swapaxes(2, 3).reshape(*re_q.shape[:3], -1),
-    )
+    couplings = couplings.swapaxes(2, 3).reshape(*re_q.shape[:3], -1)
+    return grid.energies.repeat(orbitals), block, couplings
 
 
 def _electrons(landscape: Landscape, finite: FiniteLandscape) -> tuple[int, ...]:

@@ -14,7 +14,8 @@ from newns.arrays import Array, RealArray, adjoint
 from newns.errors import InputError, require_positive
 from newns.landscape.contracts import Space
 from newns.landscape.interpolation import inside, spline
-from newns.units import AMU, FS_PER_PS, HBAR
+from newns.observables.friction.lone import gaussian
+from newns.observables.friction.rates import friction_rate
 
 
 class SplineTables(NamedTuple):
@@ -171,11 +172,9 @@ class FiniteLandscape:
         sums = []
         for position in wanted.flat:
             levels, states = np.linalg.eigh(self.hamiltonian_at(position))
-            deltas = np.exp(-0.5 * (levels / width) ** 2) / (width * np.sqrt(2 * np.pi))
-            states *= np.sqrt(deltas)[:, None]
+            states *= np.sqrt(gaussian(levels, width))[:, None]
             sums.append(np.sum((adjoint(states) @ self.hamiltonian_at(position, 1) @ states) ** 2))
-        factor = self.degeneracy * np.pi * HBAR * FS_PER_PS / (self.mass * AMU)
-        return np.asarray(factor * np.reshape(sums, wanted.shape))
+        return friction_rate(self.degeneracy * np.reshape(sums, wanted.shape), 2, self.mass)
 
     def spline_tables(self) -> SplineTables:
         """Return the splines' coefficients, for a compiled loop."""

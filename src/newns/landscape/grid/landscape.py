@@ -1,5 +1,6 @@
 """The energy, the friction tensor and the model over two or three coordinates."""
 
+import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +19,7 @@ from newns.formatting import notebook_view
 from newns.landscape.channels import fermi_q
 from newns.landscape.contracts import Space
 from newns.landscape.energies import hybridization_energies
-from newns.landscape.formats import write_grid
+from newns.landscape.formats import GRID_VERSION, write_points
 from newns.landscape.grid.field import Field, PositiveField
 from newns.landscape.grid.layouts import Layout, in_space, layout_of
 from newns.landscape.grid.models import followed_over, orbital_turn
@@ -29,6 +30,7 @@ from newns.landscape.interpolation import gap_warnings
 from newns.landscape.lone import LONE_SOURCE, LoneTensor, mismatch_doubts, weighty_doubts
 from newns.landscape.points import Builder, each_point, stacked
 from newns.model.choice import OrbitalsLike
+from newns.model.hdf5 import write_object, writing
 from newns.model.model import Model
 from newns.model.trust import first_of_each_kind
 from newns.observables.friction.rates import friction_rate
@@ -121,8 +123,7 @@ class GridLandscape:
             (*weighty_doubts(measured), *_onset_doubts(nodes, np.array(polarised))),
         )
         grid = grid.project(builder.left_to_choose) if built else grid
-        for doubt in grid.warnings:
-            warn(doubt)
+        warn(*grid.warnings)
         return grid
 
     def project(self, orbitals: OrbitalsLike) -> "GridLandscape":
@@ -301,7 +302,10 @@ class GridLandscape:
         layout = self.nodes.layout
         arrays = {"adsorbate": layout.adsorbate, "points": self.points}
         arrays |= {name: getattr(self, name) for name in ("dft_energy", "twinned", "friction")}
-        write_grid(path, layout.atoms, layout.names, arrays, self.models, self.doubts)
+        with writing(path, "grid", GRID_VERSION) as file:
+            file.attrs["coordinate_names"] = json.dumps(list(layout.names))
+            write_object(file.create_group("atoms"), layout.atoms)
+            write_points(file, arrays, self.models, self.doubts)
 
     @property
     def _models(self) -> tuple[Model, ...]:
@@ -359,10 +363,10 @@ class GridLandscape:
             for name, (low, high), mass in zip(space.names, space.limits, space.masses, strict=True)
         ]
         errors = ", ".join(f"{name} {value:.2g}" for name, value in self.leave_one_out.items())
-        notes = [f"Leave-one-out errors: {errors}", *(f"Warning: {w}" for w in self.warnings)]
+        notes = [f"Leave-one-out errors: {errors}"]
         about = f"{len(self.points)} points; friction: {self.friction_source}"
         header = ("coordinate", "from (Å)", "to (Å)", "mass (amu)")
-        return notebook_view("Landscape on a grid", about, header, rows, notes)
+        return notebook_view("Landscape on a grid", about, header, rows, notes, self.warnings)
 
 
 def _zero_point(nodes: Nodes, energies: RealArray) -> int:

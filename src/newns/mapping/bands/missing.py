@@ -33,9 +33,8 @@ def with_missing_weight(states: States) -> tuple[RealArray, ComplexArray]:
     amplitudes = (directions * np.sqrt(shares.clip(0))[..., None, :]).swapaxes(2, 3)
     top = float((states.energies.max(axis=2) @ states.weights).mean())
     energies = np.full(amplitudes.shape[:3], top + POLE_GAP)
-    return np.dstack([states.energies, energies]), np.concatenate(
-        [states.amplitudes, amplitudes], 2
-    )
+    amplitudes = np.concatenate([states.amplitudes, amplitudes], 2)
+    return np.dstack([states.energies, energies]), amplitudes
 
 
 def electrons_below(bands: Bands, level: float = 0.0) -> float:

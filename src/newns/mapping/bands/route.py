@@ -46,18 +46,20 @@ def build_from_bands(bands: Bands, request: Request) -> Model:
         chosen = choose_orbitals(
             request.orbitals, units, units, reference.labels, source, reference.levels
         )
-        lacking = (
-            missing @ abs(chosen.orbitals[0]) ** 2 / (abs(chosen.orbitals[0]) ** 2).sum(axis=0)
-        )
+        weights = abs(chosen.orbitals[0]) ** 2
+        lacking = missing @ weights / weights.sum(axis=0)
         doubts = band_doubts(bands, lacking, chosen.labels) + electron_doubts(bands)
     energies, amplitudes = with_missing_weight(states)
     ranges = semicore_ranges(green := _poles(energies, amplitudes))
     scale = renormalizer(green, ranges)
-    amplitudes = valence_amplitudes(*_flat(energies, amplitudes), ranges, scale).reshape(
-        amplitudes.shape
-    )
-    solve = _with_neighbours if request.lateral else _without_neighbours
-    h_eff, s_eff, self_energy = solve(energies, amplitudes, states)
+    valence = valence_amplitudes(*_flat(energies, amplitudes), ranges, scale)
+    amplitudes = valence.reshape(amplitudes.shape)
+    self_energy: SelfEnergy
+    if request.lateral:
+        self_energy = inverted = InvertedGreen.of(_poles(energies, amplitudes))
+        h_eff, s_eff = inverted.h_eff, inverted.s_eff
+    else:
+        h_eff, s_eff, self_energy = _without_neighbours(energies, amplitudes, states)
     recipe = Recipe(
         "bands",
         tuple(adsorbate.tolist()),
@@ -102,10 +104,8 @@ def _check_request(bands: Bands, request: Request) -> None:
             "Leave it out: the orbitals are the free adsorbate's."
         )
     if request.kmesh is not None:
-        asked = [
-            int(word)
-            for word in re.findall(r"(?<![.\d])\d{1,9}", str(np.ravel(request.kmesh).tolist()))
-        ]
+        words = re.findall(r"(?<![.\d])\d{1,9}", str(np.ravel(request.kmesh).tolist()))
+        asked = list(map(int, words))
         own = list(bands.kmesh or ())
         sampled = [count for count in own if count > 1]
         if not asked or asked not in (own, sampled, list(set(sampled))):
@@ -128,14 +128,6 @@ def _flat(energies: RealArray, amplitudes: ComplexArray) -> tuple[RealArray, Com
 
 def _poles(energies: RealArray, amplitudes: ComplexArray) -> PoleSum:
     return PoleSum.of(*_flat(energies, amplitudes), real=True)
-
-
-def _with_neighbours(
-    energies: RealArray, amplitudes: ComplexArray, _: States
-) -> tuple[Array, Array, SelfEnergy]:
-    """Average G over k."""
-    inverted = InvertedGreen.of(_poles(energies, amplitudes))
-    return inverted.h_eff, inverted.s_eff, inverted
 
 
 def _without_neighbours(

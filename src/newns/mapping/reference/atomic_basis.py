@@ -132,11 +132,8 @@ def _check_overlap(
 ) -> None:
     """Two bases can have the same shells. Their overlaps tell them apart."""
     turn, atom = molecule.turn(found.rotation)[found.rows], adsorbed.orbitals.atom
-    whole = (
-        free.moved(joining_shifts(free.atoms, np.arange(len(free.atoms))))
-        .overlap.block((0, 0, 0))
-        .real
-    )
+    joined = free.moved(joining_shifts(free.atoms, np.arange(len(free.atoms))))
+    whole = joined.overlap.block((0, 0, 0)).real
     moved = (found.misses[atom, None] + found.misses[atom]) * (atom[:, None] != atom)
     paw = str(free.origin.get("program")).startswith("GPAW")
     change = abs(turn @ whole @ turn.T - overlap)

@@ -81,8 +81,7 @@ class Electronic(ABC):
         terms = [model.terms_at(point) for point in _telling_points(model, setup)]
         block, couplings = (np.array([term[part][0] for term in terms]) for part in (1, 2))
         orbitals, doubts = block.shape[-1], setup.landscape.model_doubts()
-        for doubt in doubts:
-            warn(doubt)
+        warn(*doubts)
         levels = model.bath_energies[::orbitals]  # each channel has its share
         self.bath: int | None = len(model.bath_energies)
         self.columns: Sequence[str] = ["excitation_eV", *(f"orbital_{i}" for i in range(orbitals))]

@@ -15,8 +15,7 @@ def density_matrix(model: Model, broadening: float = 0.0, temperature_K: float =
     frame = Frame.of(model)
     rule = frame.rule(broadening, temperature_K)
     summed = np.tensordot(frame.green(1j * rule.frequencies), rule.weights, (1, 0))
-    density: Array = np.eye(model.size) / 2 + hermitian_part(summed) / np.pi
-    return density
+    return np.asarray(np.eye(model.size) / 2 + hermitian_part(summed) / np.pi)
 
 
 def occupations(model: Model, broadening: float = 0.0, temperature_K: float = 0.0) -> RealArray:

@@ -121,8 +121,7 @@ def model_tensor(
     source = first.source
     blind = moves.symmetry_breaking(source.atoms, source.adsorbate) if source else []
     doubts += [*moves.doubts(), *_setup_doubts(first, moves), *_zero_doubts(modes, blind, tensor)]
-    for doubt in dict.fromkeys(doubts):
-        warn(doubt)
+    warn(*dict.fromkeys(doubts))
     settings = {
         **first.record,
         "broadening": first.broadening,

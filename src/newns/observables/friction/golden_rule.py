@@ -178,8 +178,7 @@ def _spectrum(
 
 
 def _warned(result: _Result) -> _Result:
-    for doubt in result.warnings:
-        warn(doubt)
+    warn(*result.warnings)
     return result
 
 

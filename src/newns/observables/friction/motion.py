@@ -13,12 +13,11 @@ from newns.arrays import ComplexArray, IntArray, RealArray
 from newns.electronic.adsorbate import Selection, guess_adsorbate, select_atoms
 from newns.electronic.calculation import Calculation, Mesh, indefinite_overlap
 from newns.electronic.lattice import LatticeMatrix
-from newns.electronic.symmetry import Operation
+from newns.electronic.symmetry import GENERIC_K, Operation
 from newns.errors import InputError, naming
 from newns.mapping.mesh import verified_operations
 from newns.series.displacement import Displacements
 
-_GENERIC_K = np.array([0.1372, 0.3819, 0.2718])
 _SLOPE_TOLERANCE = 0.01  # of the largest element; a DFT grid breaks symmetry by less
 
 
@@ -153,7 +152,7 @@ class Motion:
         if not (self.symmetry and max(shape) > 1 and self.mean.orbitals.have_shapes):
             return none
         operations, matrices, _ = verified_operations(self.mean, shape, self.adsorbate)
-        kept, turns, slopes = [], [], self.slopes_at(_GENERIC_K)
+        kept, turns, slopes = [], [], self.slopes_at(GENERIC_K)
         for operation, matrix in zip(operations[1:], matrices[1:], strict=True):
             turned = directions @ operation.cartesian.T
             turn = np.einsum("aix,bix->ab", directions[:, operation.image], turned)
@@ -169,7 +168,7 @@ class Motion:
         self, slopes: ComplexArray, operation: Operation, matrix: Any, turn: RealArray
     ) -> bool:
         """Whether H′_a(gk) U = U Σ_b turn_ab H′_b(k), for the slopes at the generic k."""
-        image = operation.turn(_GENERIC_K)
+        image = operation.turn(GENERIC_K)
         shifts = operation.shifts[self.mean.orbitals.atom]
         unitary = matrix @ sparse.diags_array(np.exp(-2j * np.pi * shifts @ image))
         shape = (-1, *slopes.shape[-2:])

@@ -124,9 +124,8 @@ class Inputs:
     def basis_names(self) -> dict[str, str]:
         """Return each species' orbital file."""
         sections = self._sections()
-        pairs = zip(
-            sections.get("ATOMIC_SPECIES", []), sections.get("NUMERICAL_ORBITAL", []), strict=False
-        )
+        names = "ATOMIC_SPECIES", "NUMERICAL_ORBITAL"
+        pairs = zip(*(sections.get(name, []) for name in names), strict=False)
         return {species[0]: Path(file[0]).name.removesuffix(".orb") for species, file in pairs}
 
     def pseudopotentials(self) -> dict[str, str]:
@@ -145,12 +144,8 @@ class Inputs:
         offsets = given.get_scaled_positions(wrap=False) - atoms.get_scaled_positions(wrap=False)
         if not abs(offsets - np.rint(offsets)).max() < _SAME_ATOM:
             return atoms
-        return Atoms(
-            atoms.numbers,
-            atoms.positions + np.rint(offsets) @ atoms.cell[:],
-            cell=atoms.cell,
-            pbc=True,
-        )
+        positions = atoms.positions + np.rint(offsets) @ atoms.cell[:]
+        return Atoms(atoms.numbers, positions, cell=atoms.cell, pbc=True)
 
     def _basis(self, name: str) -> list[int]:
         path = self._find(str(Path(self.settings.get("orbital_dir", ""), name)))

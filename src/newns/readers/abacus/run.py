@@ -49,11 +49,8 @@ def read_abacus(path: Path, *, fermi_energy: float | None = None) -> Calculation
         with naming(first):
             raise spin_orbit("nspin 4")
     log_path = _log_path(path, folder, inputs)
-    log = (
-        read_log(log_path, inputs.settings.get("smearing_method", "").lower())
-        if log_path
-        else Log()
-    )
+    smearing = inputs.settings.get("smearing_method", "").lower()
+    log = read_log(log_path, smearing) if log_path else Log()
     up = read_csr(first)
     spins = up.spins or log.spins or inputs.settings.get("nspin")
     files = [up, *map(read_csr, _other_matrices(first, spins))]
@@ -61,7 +58,7 @@ def read_abacus(path: Path, *, fermi_energy: float | None = None) -> Calculation
         atoms = inputs.unwrapped(_structure(up, log, log_path, inputs))
         if log.atoms and not _same_places(atoms, log.atoms):  # the matrices of an earlier step
             log = Log(
-                log.program, shells=log.shells, electrons=log.electrons, functional=log.functional
+                log.program, None, log.shells, electrons=log.electrons, functional=log.functional
             )
         elif not log.levels and (states := companion(folder, "istate.info")):
             log = replace(log, levels=read_states(states))

@@ -85,10 +85,8 @@ class Companions:
                 table = values[3 * cell_width + 1 :].reshape(-1, atom_width)
                 if len(table) != values[3 * cell_width] or not np.isfinite(values).all():
                     raise damaged("atoms are missing")
-                places = table[:, 2:5]
-                cell, places = (
-                    (cell * BOHR, places * BOHR) if suffix == "XV" else (cell, places @ cell)
-                )
+                places = table[:, 2:5] * BOHR if suffix == "XV" else table[:, 2:5] @ cell
+                cell = cell * BOHR if suffix == "XV" else cell
                 atoms = Atoms(element_numbers(integers(table[:, 1])), places, cell=cell, pbc=True)
             yield atoms
 

@@ -161,9 +161,8 @@ def _no_matrices(path: Path, label: str | None) -> InputError:
     remedy = "Add `Save.HS true` to its input and run it again."
     if any(fdf.flag("savehs") or fdf.flag("tshssave") for fdf in inputs):
         remedy = "Its input asks for one: let the run end, and keep that file beside the others."
-    if netcdf := [
-        each for fdf in inputs for each in matching(folder, rf"{re.escape(fdf.label)}\.nc")
-    ]:
+    names = (rf"{re.escape(fdf.label)}\.nc" for fdf in inputs)
+    if netcdf := [each for name in names for each in matching(folder, name)]:
         remedy = (
             f"{netcdf[0].name} is SIESTA's NetCDF file, which newns does not read. "
             "Run it again with `Save.HS true`, and without `CDF.Save`."
@@ -223,9 +222,8 @@ def _structure(contents: Contents, beside: Companions, notes: list[str]) -> tupl
 
 def _cell_of_each_element(contents: Contents, atoms: Atoms) -> IntArray | None:
     size = int(contents.counts.sum())
-    listed = (
-        None if contents.offsets is None else cell_keys(contents.offsets)[contents.columns // size]
-    )
+    offsets = contents.offsets
+    listed = None if offsets is None else cell_keys(offsets)[contents.columns // size]
     if contents.bonds is None:
         return listed
     centres = np.repeat(atoms.positions, contents.counts, axis=0)

@@ -38,8 +38,7 @@ def read_structure(path: Path) -> Atoms:
         if sum(map(int, re.findall(r"\d+", re.split("[!#]", lines[6])[0]))) > len(lines):
             raise damaged("it has fewer positions than atoms")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):
                 read = read_vasp(io.StringIO("\n".join(lines) + "\n"))
         except (RuntimeError, AssertionError, TypeError) as error:
             raise damaged(str(error).partition("\n")[0][:80]) from None

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import re
-import warnings
 from importlib import resources
 from typing import Any
 from urllib.parse import quote
@@ -14,7 +13,7 @@ from markupsafe import Markup, escape
 import newns
 from newns.analysis.assumptions.subject import Window
 from newns.electronic.calculation import Calculation
-from newns.errors import NewnsWarning
+from newns.errors import held_warnings, warn
 from newns.exports.tables import to_csv
 from newns.files import PathLike, check_writable, write_text
 from newns.mapping.routes import Run
@@ -52,12 +51,9 @@ def write_report(
         The page's "title", the names of its "sections", and its "warnings".
     """
     target = check_writable(path, REPORT_SUFFIXES)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", NewnsWarning)
+    with held_warnings() as raised:
         page = contents_of(subject, Asked(window, run, bulk, quantum, options))
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
-    raised = [str(w.message) for w in caught if issubclass(w.category, NewnsWarning)]
+    warn(*raised)
     doubts = list(dict.fromkeys([*page.warnings, *raised]))
     opening, *rest = page.sections
     cautions = Section("Warnings", [Text("warning", text) for text in doubts] or ["None."])

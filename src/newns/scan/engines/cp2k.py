@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 from ase import Atoms
 
@@ -18,7 +18,15 @@ from newns.readers.cp2k.run import find_log, read_cp2k, recognizes
 from newns.scan.engines.cp2k_input import Section
 from newns.scan.engines.cp2k_template import PROJECT, Template
 from newns.scan.engines.engine import LOG, RESTART, Attempt, Point
-from newns.scan.engines.program import SCREEN, Program, copy_files, ended_early, link_files, text_of
+from newns.scan.engines.program import (
+    SCREEN,
+    Program,
+    Templated,
+    copy_files,
+    ended_early,
+    link_files,
+    text_of,
+)
 
 CP2K = Program(
     "CP2K",
@@ -30,11 +38,9 @@ _ARGUMENTS = ("-i", _INPUT, "-o", LOG)
 
 
 @dataclass(frozen=True)
-class Cp2k:
+class Cp2k(Templated):
     """A template, and how CP2K is started."""
 
-    KEYS: ClassVar[tuple[str, ...]] = ("template", "command")
-    GIVES_MATRICES: ClassVar[bool] = True
     template: Template
     program: Program = CP2K
 
@@ -44,14 +50,6 @@ class Cp2k:
         template = Template(table.path("template"), structure)
         template.lend_cell(structure)
         return cls(template, CP2K.started_by(table))
-
-    def fingerprint(self, point: Point) -> str:
-        """Return the input without its printing and its aids to convergence."""
-        return self.template.fingerprint(point)
-
-    def spins(self, point: Point) -> int:
-        """Return 2 if the point or the template asks for polarisation."""
-        return 2 if self.template.polarises(point) else 1
 
     def family(self, point: Point) -> Hashable:
         """Return the atoms, the spins and the wrap, by which a restart file numbers its cells."""
@@ -122,10 +120,9 @@ class Cp2k:
 
     def recover(self, attempt: Attempt) -> Calculation | None:
         """Read a run that ended while nobody was there to pack it."""
-        try:
+        with suppress(InputError):
             return read_cp2k(attempt.folder / LOG)
-        except InputError:
-            return None
+        return None
 
     def examine(self, point: Point, run: Path) -> tuple[list[str], Path | None]:
         """Compare a CP2K run's input, if it is still there, with the template."""
@@ -135,13 +132,10 @@ class Cp2k:
         restart = log.path.with_name(
             f"{Path(log.project).name}-RESTART.{self._restart_suffix(point)}"
         )
-        name = re.search(r"Input file name +(.*)", log.text)
-        try:
-            differences = (
-                self.template.differences(point, log.path.parent / name[1]) if name else []
-            )
-        except InputError:
-            differences = []
+        differences = []
+        if name := re.search(r"Input file name +(.*)", log.text):
+            with suppress(InputError):
+                differences = self.template.differences(point, log.path.parent / name[1])
         # Where rounding decides the wrap, another input's restart is worse than none.
         fits = not (self.template.has_kpoints(point) and lies_on_a_face(_periodic(point)))
         return differences, restart if fits and restart.is_file() else None

@@ -78,7 +78,7 @@ class Kinds:
     """The &KIND of each atom. A label takes the kind of its name, of its element, or DEFAULT."""
 
     def __init__(self, subsys: Section, structure: Atoms, folder: Path) -> None:
-        kinds = {_name(kind): kind for kind in subsys.all("KIND")}
+        kinds = {kind_name(kind): kind for kind in subsys.all("KIND")}
         self._has_default = kinds.pop(_DEFAULT, None) is not None
         self._elements = {name: element_of_kind(kind) for name, kind in kinds.items()}
         listed = [self._resolved(label) for label in _listed_labels(subsys, folder)]
@@ -132,14 +132,12 @@ def _listed_labels(subsys: Section, folder: Path) -> list[str]:
     if (name := topology.get("COORD_FILE_NAME")) is None:
         return [row[0] for row in subsys.section("COORD").lines if len(row) >= 4]
     file = folder / " ".join(name).strip("\"'")
-    if (
-        file.is_file()
-        and "".join(topology.get("COORD_FILE_FORMAT", "COORDINATE") or "").upper() == "XYZ"
-    ):
+    kind = "".join(topology.get("COORD_FILE_FORMAT", "COORDINATE") or "").upper()
+    if file.is_file() and kind == "XYZ":
         rows = [line.split() for line in read_text(file).strip().split("\n")]
         count = int(rows[0][0]) if rows[0] and rows[0][0].isdecimal() else 0
         return [row[0] for row in rows[2 : 2 + count] if row]
-    elements = [element_of_kind(kind) for kind in subsys.all("KIND") if _name(kind) != _DEFAULT]
+    elements = [element_of_kind(kind) for kind in subsys.all("KIND") if kind_name(kind) != _DEFAULT]
     if len(set(elements)) < len(elements):
         raise InputError(
             f"an element has several kinds, and {file} cannot be read for them. List the "
@@ -148,7 +146,8 @@ def _listed_labels(subsys: Section, folder: Path) -> list[str]:
     return []
 
 
-def _name(kind: Section) -> str:
+def kind_name(kind: Section) -> str:
+    """Return a kind's label, in capitals."""
     return "".join(kind.parameters).upper() or _DEFAULT
 
 
@@ -160,5 +159,7 @@ def element_of_kind(kind: Section) -> str:
 def drop_unused_kinds(subsys: Section, used: set[str]) -> None:
     """Remove the kinds whose names, in capitals, are not among these."""
     subsys.sections = [
-        each for each in subsys.sections if each.name != "KIND" or _name(each) in {*used, _DEFAULT}
+        each
+        for each in subsys.sections
+        if each.name != "KIND" or kind_name(each) in {*used, _DEFAULT}
     ]

@@ -15,6 +15,7 @@ from newns.scan.engines.cp2k_subsys import (
     cell_vectors,
     drop_unused_kinds,
     element_of_kind,
+    kind_name,
 )
 from newns.scan.engines.engine import Point, geometry_lines
 from newns.scan.engines.program import digest
@@ -43,8 +44,7 @@ class Template:
         self._root = read_input(path)
         with naming(path):
             self._require_quickstep()
-        subsys = self._root.section("FORCE_EVAL", "SUBSYS")
-        with naming(path):
+            subsys = self._root.section("FORCE_EVAL", "SUBSYS")
             self._kinds = Kinds(subsys, structure, path.parent)
         self._cell = deepcopy(subsys.section("CELL"))
         _prepare(self._root)
@@ -84,10 +84,8 @@ class Template:
         """Tell whether a point's run has two spins."""
         dft = self._root.section("FORCE_EVAL", "DFT")
         # Only smearing lets an odd electron be shared between the spins.
-        odd = (
-            point.averaged and point.atoms.numbers.sum() % 2 and not dft.section("SCF").all("SMEAR")
-        )
-        return point.polarised or bool(odd) or dft.is_on(*_POLARISED)
+        odd = point.atoms.numbers.sum() % 2 == 1 and not dft.section("SCF").all("SMEAR")
+        return point.polarised or (point.averaged and odd) or dft.is_on(*_POLARISED)
 
     def has_kpoints(self, point: Point) -> bool:
         """Tell whether a point's run samples k."""
@@ -147,11 +145,8 @@ class Template:
     def differences(self, point: Point, other: Path) -> list[str]:
         """Name the settings in which another input differs from a point's."""
         ours, theirs = self.filled(point), read_input(other)
-        kinds = {
-            "".join(kind.parameters).upper()
-            for kind in ours.section("FORCE_EVAL", "SUBSYS").all("KIND")
-        }
-        drop_unused_kinds(theirs.section("FORCE_EVAL", "SUBSYS"), kinds)
+        kinds = ours.section("FORCE_EVAL", "SUBSYS").all("KIND")
+        drop_unused_kinds(theirs.section("FORCE_EVAL", "SUBSYS"), set(map(kind_name, kinds)))
         ours_by_name, theirs_by_name = _settings(_physics(ours)), _settings(_physics(theirs))
         return [name for name, value in ours_by_name.items() if value != theirs_by_name[name]]
 
@@ -195,13 +190,8 @@ def _prepare(root: Section) -> None:
         # Without a threshold, five sixths of a slab's files are zeros.
         dft.section("PRINT", name).lines = [["REAL_SPACE"], ["BINARY"], ["THRESHOLD", "1e-16"]]
     subsys.section("CELL").remove("MULTIPLE_UNIT_CELL")
-    subsys.section("TOPOLOGY").remove(
-        "MULTIPLE_UNIT_CELL",
-        "COORD_FILE_NAME",
-        "COORD_FILE_FORMAT",
-        "COORDINATE",
-        "NUMBER_OF_ATOMS",
-    )
+    subsys.section("TOPOLOGY").remove("MULTIPLE_UNIT_CELL", "NUMBER_OF_ATOMS")
+    subsys.section("TOPOLOGY").remove("COORD_FILE_NAME", "COORD_FILE_FORMAT", "COORDINATE")
 
 
 def _physics(root: Section) -> Section:

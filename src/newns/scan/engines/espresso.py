@@ -2,7 +2,6 @@
 
 import re
 import zipfile
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +16,14 @@ from newns.keys import Table
 from newns.readers.qe.run import read_qe
 from newns.scan.engines.engine import LOG, RESTART, Attempt, Point
 from newns.scan.engines.espresso_template import PREFIX, Template, namelist_text
-from newns.scan.engines.program import Program, copy_files, ended_early, link_files, text_of
+from newns.scan.engines.program import (
+    Program,
+    Templated,
+    copy_files,
+    ended_early,
+    link_files,
+    text_of,
+)
 
 PW = Program("Quantum ESPRESSO", ("pw.x",), "conda install -c conda-forge qe")
 _INPUT, _SAVE = "point.inp", f"{PREFIX}.save"
@@ -28,7 +34,7 @@ _DENSITY_FILES = ("charge-density.dat", "charge-density.hdf5", "paw.txt", "occup
 
 
 @dataclass(frozen=True)
-class Espresso:
+class Espresso(Templated):
     """A template, and how pw.x and projwfc.x are started."""
 
     KEYS: ClassVar[tuple[str, ...]] = ("template", "command", "pseudopotentials")
@@ -51,18 +57,6 @@ class Espresso:
         for place in places[:1]:
             command = (*words[:place], words[place].removesuffix("pw.x") + "projwfc.x")
         return replace(self.pw, names=("projwfc.x",), command=command)
-
-    def fingerprint(self, point: Point) -> str:
-        """Return the input without its printing and its aids to convergence."""
-        return self.template.fingerprint(point)
-
-    def spins(self, point: Point) -> int:
-        """Return 2 if the point or the template asks for polarisation."""
-        return 2 if self.template.polarises(point) else 1
-
-    def family(self, point: Point) -> Hashable:
-        """Return the atoms and the spins."""
-        return point.atoms.numbers.tobytes(), self.spins(point), point.has_own_cell
 
     def check(self, point: Point, scratch: Path) -> None:
         """Look for both programs; the pseudopotentials were found with the template."""
@@ -117,10 +111,6 @@ class Espresso:
             if "JOB DONE" in log and "convergence has been achieved" in log:
                 return self._project(attempt)
         return None
-
-    def examine(self, point: Point, run: Path) -> tuple[list[str], Path | None]:
-        """Return nothing: the input of pw.x has no fixed name."""
-        return [], None
 
 
 def _write_projection(folder: Path) -> None:

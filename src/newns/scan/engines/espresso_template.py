@@ -52,10 +52,7 @@ class Template:
             elements = {label: element_of(label) for label in self._rows}
             listed = [row[0] for row in self._card("ATOMIC_POSITIONS")]
             self._species = Species.assign(elements, listed, structure, "ATOMIC_SPECIES")
-            if (
-                "K_POINTS" not in self._cards
-                or "automatic" not in self._cards["K_POINTS"][0].lower()
-            ):
+            if "automatic" not in self._cards.get("K_POINTS", [""])[0].lower():
                 raise InputError("it has no k-mesh. Give K_POINTS automatic.")
             names = dict.fromkeys(self._rows[label][2] for label in self._species.labels)
             self.files = {Path(name).name: self._pseudopotential(name, folders) for name in names}

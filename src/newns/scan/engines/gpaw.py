@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 from ase import Atoms
 
@@ -15,18 +14,16 @@ from newns.keys import Table
 from newns.readers.gpaw.run import read_gpaw
 from newns.scan.engines.engine import LOG, RESTART, Attempt, Point
 from newns.scan.engines.gpaw_template import GUESS, STATE, Template
-from newns.scan.engines.program import SCREEN, Program, ended_early, link_files, text_of
+from newns.scan.engines.program import SCREEN, Program, Templated, ended_early, link_files, text_of
 
 GPAW = Program("GPAW", ("gpaw",), "on Debian: apt-get install gpaw gpaw-data", ("python",))
 _SCRIPT = "point.py"
 
 
 @dataclass(frozen=True)
-class Gpaw:
+class Gpaw(Templated):
     """A template, and how a Python that has GPAW is started."""
 
-    KEYS: ClassVar[tuple[str, ...]] = ("template", "command")
-    GIVES_MATRICES: ClassVar[bool] = True
     template: Template
     program: Program = GPAW
 
@@ -35,17 +32,9 @@ class Gpaw:
         """Read the engine's keys of [dft]."""
         return cls(Template(table.path("template"), structure), GPAW.started_by(table))
 
-    def fingerprint(self, point: Point) -> str:
-        """Return the calculator's settings, but for its aids to convergence, and the geometry."""
-        return self.template.fingerprint(point)
-
-    def spins(self, point: Point) -> int:
-        """Return 2 if the point or the template asks for polarisation."""
-        return 2 if self.template.polarises(point) else 1
-
     def family(self, point: Point) -> Hashable:
-        """Return the atoms and the spins."""
-        return point.atoms.numbers.tobytes(), self.spins(point), point.has_own_cell, point.is_sharp
+        """Return also whether the point's symmetry is off."""
+        return super().family(point), point.is_sharp
 
     def check(self, point: Point, scratch: Path) -> None:
         """Let GPAW itself take the settings and load the setups and basis sets."""
@@ -84,10 +73,6 @@ class Gpaw:
             if (attempt.folder / STATE).is_file():
                 return read_gpaw(attempt.folder / STATE)
         return None
-
-    def examine(self, point: Point, run: Path) -> tuple[list[str], Path | None]:
-        """Return nothing: a script cannot be told from its results."""
-        return [], None
 
 
 def _reason(status: int, folder: Path) -> str:

@@ -16,6 +16,10 @@ from newns.scan.engines.engine import Attempt, Point, Run, geometry_lines
 from newns.scan.engines.program import copy_files, digest
 
 _FILE_NAMES = {"aims": "geometry.in", "vasp": "POSCAR", "extxyz": "structure.xyz"}
+_NOT_RUN = (
+    'engine = "other" starts no program. Write the inputs with --write FOLDER, run them, and '
+    "then give --adopt FOLDER."
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class Other:
 
     def check(self, point: Point, scratch: Path) -> None:
         """Refuse: there is no program to start."""
-        raise _not_run()
+        raise InputError(_NOT_RUN)
 
     def write(self, point: Point, folder: Path) -> str:
         """Write the structure beside copies of the files."""
@@ -75,7 +79,7 @@ class Other:
 
     def compute(self, point: Point, attempt: Attempt) -> Run:
         """Refuse: there is no program to start."""
-        raise _not_run()
+        raise InputError(_NOT_RUN)
 
     def recover(self, attempt: Attempt) -> Run | None:
         """Return None: nothing was started."""
@@ -84,10 +88,3 @@ class Other:
     def examine(self, point: Point, run: Path) -> tuple[list[str], Path | None]:
         """Return nothing: the program's settings are not known."""
         return [], None
-
-
-def _not_run() -> InputError:
-    return InputError(
-        'engine = "other" starts no program. Write the inputs with --write FOLDER, run them, and '
-        "then give --adopt FOLDER."
-    )

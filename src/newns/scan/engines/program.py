@@ -4,14 +4,15 @@ import hashlib
 import shlex
 import shutil
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, ClassVar
 
 from newns.errors import InputError
 from newns.files import atomic_write, read_text
 from newns.keys import Table
-from newns.scan.engines.engine import Attempt
+from newns.scan.engines.engine import Attempt, Point
 from newns.scan.engines.guard import AbandonedError, run_guarded
 
 SCREEN = "screen.txt"
@@ -82,6 +83,31 @@ class Program:
             if attempt.abandoned():
                 raise AbandonedError
         return status
+
+
+@dataclass(frozen=True)
+class Templated:
+    """The part of an `Engine` that its template, the user's own input, decides."""
+
+    KEYS: ClassVar[tuple[str, ...]] = ("template", "command")
+    GIVES_MATRICES: ClassVar[bool] = True
+    template: Any
+
+    def fingerprint(self, point: Point) -> str:
+        """Return the input without its printing and its aids to convergence."""
+        return str(self.template.fingerprint(point))
+
+    def spins(self, point: Point) -> int:
+        """Return 2 if the point or the template asks for polarisation."""
+        return 2 if self.template.polarises(point) else 1
+
+    def family(self, point: Point) -> Hashable:
+        """Return the atoms, the spins and the kind of cell."""
+        return point.atoms.numbers.tobytes(), self.spins(point), point.has_own_cell
+
+    def examine(self, point: Point, run: Path) -> tuple[list[str], Path | None]:
+        """Return nothing, where a run's input cannot be told from its results."""
+        return [], None
 
 
 def ended_early(status: int, complaint: str) -> str:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -80,20 +81,12 @@ class Pyscf:
             raise InputError("PySCF is not installed. Run: pip install pyscf")
         from pyscf import dft, gto
 
+        atoms = list(zip(point.atoms.symbols, rounded(point.atoms.positions), strict=True))
+        shells = {"basis": self.basis, "pseudo": self.pseudo, "ecp": self.ecp}
+        state = {"charge": self._charge(point), "spin": self._unpaired(point)}
         try:
             with warnings.catch_warnings(action="ignore"):
-                mol = gto.M(
-                    atom=list(
-                        zip(point.atoms.symbols, rounded(point.atoms.positions), strict=True)
-                    ),
-                    basis=self.basis,
-                    pseudo=self.pseudo,
-                    ecp=self.ecp,
-                    charge=self._charge(point),
-                    spin=self._unpaired(point),
-                    verbose=0,
-                    parse_arg=False,
-                )
+                mol = gto.M(atom=atoms, verbose=0, parse_arg=False, **shells, **state)
             dft.libxc.parse_xc(self.xc)
         except (RuntimeError, LookupError, ValueError, AssertionError, OSError) as error:
             reason = " ".join(str(error).split()).strip("'\"")
@@ -150,8 +143,6 @@ def _with_forces(mean_field: Any) -> Any:
 
 def _first_density(attempt: Attempt) -> Any:
     for path in attempt.restarts:
-        try:
+        with suppress(OSError, ValueError, EOFError):
             return np.load(path, allow_pickle=False)
-        except (OSError, ValueError, EOFError):
-            continue
     return None

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,14 @@ from newns.files import write_text
 from newns.keys import Table
 from newns.readers.siesta.run import read_siesta
 from newns.scan.engines.engine import LOG, RESTART, Attempt, Point
-from newns.scan.engines.program import Program, copy_files, ended_early, link_files, text_of
+from newns.scan.engines.program import (
+    Program,
+    Templated,
+    copy_files,
+    ended_early,
+    link_files,
+    text_of,
+)
 from newns.scan.engines.siesta_template import LABEL, Template
 
 SIESTA = Program("SIESTA", ("siesta",), "conda install -c conda-forge siesta")
@@ -24,11 +30,10 @@ _INPUT, _DENSITY = f"{LABEL}.fdf", f"{LABEL}.DM"
 
 
 @dataclass(frozen=True)
-class Siesta:
+class Siesta(Templated):
     """A template, and how SIESTA is started."""
 
     KEYS: ClassVar[tuple[str, ...]] = ("template", "command", "pseudopotentials")
-    GIVES_MATRICES: ClassVar[bool] = True
     template: Template
     program: Program = SIESTA
 
@@ -37,18 +42,6 @@ class Siesta:
         """Read the engine's keys of [dft]."""
         folders = [table.resolve(name) for name in table.texts("pseudopotentials")]
         return cls(Template(table.path("template"), structure, folders), SIESTA.started_by(table))
-
-    def fingerprint(self, point: Point) -> str:
-        """Return the input without its printing and its aids to convergence."""
-        return self.template.fingerprint(point)
-
-    def spins(self, point: Point) -> int:
-        """Return 2 if the point or the template asks for polarisation."""
-        return 2 if self.template.polarises(point) else 1
-
-    def family(self, point: Point) -> Hashable:
-        """Return the atoms and the spins."""
-        return point.atoms.numbers.tobytes(), self.spins(point), point.has_own_cell
 
     def check(self, point: Point, scratch: Path) -> None:
         """Look for the program; the pseudopotentials were found with the template."""
@@ -91,10 +84,9 @@ class Siesta:
         inputs, densities = ([*folder.glob(pattern)] for pattern in ("*.fdf", "*.DM"))
         if run.suffix == ".npz" or len(inputs) != 1:
             return [], None
-        try:
+        differences = []
+        with suppress(InputError):
             differences = self.template.differences(point, inputs[0])
-        except InputError:
-            differences = []
         return differences, densities[0] if len(densities) == 1 else None
 
 

@@ -76,9 +76,7 @@ class Site:
         for atom in self.adsorbate.tolist():
             if any(each.image[atom] < atom for each in self.operations):
                 continue
-            turns = np.array(
-                [each.cartesian for each in self.operations if each.image[atom] == atom]
-            )
+            turns = np.array([op.cartesian for op in self.operations if op.image[atom] == atom])
             directions = _fewest_directions(turns, oblique=len(self.adsorbate) == 1)
             chosen += [Displacement(atom, step * direction) for direction in directions]
         return chosen
@@ -86,13 +84,9 @@ class Site:
     def pairs(self, displacements: Sequence[Displacement]) -> list[tuple[Image, Image]]:
         """Return three opposite pairs of images for each atom, along independent directions."""
         images = [
-            Image(
-                source,
-                operation,
-                Displacement(int(operation.image[each.atom]), operation.cartesian @ each.vector),
-            )
-            for operation in self.operations  # the identity is first, so real runs are preferred
-            for source, each in enumerate(displacements)
+            Image(source, turn, Displacement(int(turn.image[d.atom]), turn.cartesian @ d.vector))
+            for turn in self.operations  # the identity is first, so real runs are preferred
+            for source, d in enumerate(displacements)
         ]
         pairs = []
         for atom in self.adsorbate.tolist():
@@ -102,10 +96,8 @@ class Site:
                 for one, other in combinations(own, 2)
                 if _are_opposite(one.displacement.vector, other.displacement.vector)
             ]
-            basis = _best_basis(
-                np.reshape([one.displacement.vector for one, _ in opposed], (-1, 3))
-            )
-            if basis is None:
+            vectors = np.reshape([one.displacement.vector for one, _ in opposed], (-1, 3))
+            if (basis := _best_basis(vectors)) is None:
                 raise InputError(
                     f"atom {atom} ({self.atoms.symbols[atom]}) is not displaced both ways along "
                     "three directions. Write the inputs again, and run all of them."

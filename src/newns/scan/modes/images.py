@@ -12,11 +12,10 @@ import numpy as np
 from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Calculation
 from newns.electronic.lattice import LatticeMatrix
-from newns.electronic.symmetry import Operation, symmetry_errors
+from newns.electronic.symmetry import GENERIC_K, Operation, symmetry_errors
 from newns.errors import InputError
 from newns.scan.modes.displacements import Image, Site
 
-_GENERIC_K = np.array([0.137, 0.291, 0.0])
 _BROKEN_OVERLAP = 0.02
 _BROKEN_HAMILTONIAN = 0.2  # eV
 
@@ -57,7 +56,7 @@ def require_symmetric(centre: Calculation, site: Site) -> None:
     """Refuse a run whose basis or electrons lack the symmetry of its atoms."""
     if len(site.operations) > 1:
         turns = [_turn(centre, operation) for operation in site.operations]
-        errors = symmetry_errors(centre, site.operations, turns, _GENERIC_K).max(axis=0)
+        errors = symmetry_errors(centre, site.operations, turns, GENERIC_K).max(axis=0)
         if errors[0] > _BROKEN_HAMILTONIAN or errors[1] > _BROKEN_OVERLAP:
             raise _lacks_symmetry(centre, f"H differs by {errors[0]:.2g} eV, S by {errors[1]:.1g}")
 

@@ -69,8 +69,7 @@ class Modes:
         if len(forces) == len(runs):
             vibrations = Vibrations.of(site, displacements, forces, weights)
             doubts = vibrations.doubts()
-        for doubt in doubts:
-            warn(doubt)
+        warn(*doubts)
         found = None
         if len(site.adsorbate) < len(site.atoms):
             require_symmetric(centre, site)
@@ -154,8 +153,7 @@ class Modes:
         return "\n".join(" | ".join(str(cell or "–") for cell in row) for row in [headers, *rows])
 
     def _repr_html_(self) -> str:
-        notes = [f"Warning: {text}" for text in self.warnings]
-        return notebook_view("Normal modes", "on a frozen surface", *self.rows(), notes)
+        return notebook_view("Normal modes", "on a frozen surface", *self.rows(), (), self.warnings)
 
 
 _NO_FORCES = (

@@ -1,8 +1,9 @@
 """A scan over a grid: an atom's x, y and height, or a diatomic's height and bond."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from newns.landscape.grid.layouts import layout_of
 from newns.landscape.grid.plan import plan_grid
 from newns.progress import track
 from newns.scan.coordinates import values_of
-from newns.scan.engines.engine import Point, Run
+from newns.scan.engines.engine import Point
 from newns.scan.studies.line import TWIN_STEP
 from newns.scan.studies.study import Findings, Results, Setting, Study
 
@@ -80,18 +81,11 @@ class Grid(Study):
         if not results.are_complete(self.points, "there is no landscape"):
             return Findings()
 
-        def items() -> Iterator[tuple[Run, ...]]:
-            for node in track(self._nodes, len(self._nodes), "Points"):
-                yield tuple(map(results.run, node))
-
-        grid = GridLandscape.from_calculations(
-            items(),
-            self.setting.adsorbate.tolist(),
-            models=self.models,
-            bulk=results.bulk,
-            **results.options,
-        )
-        return Findings(grid=grid)
+        nodes = track(self._nodes, len(self._nodes), "Points")
+        items = (tuple(map(results.run, node)) for node in nodes)
+        options: dict[str, Any] = {"models": self.models, "bulk": results.bulk, **results.options}
+        adsorbate = self.setting.adsorbate.tolist()
+        return Findings(grid=GridLandscape.from_calculations(items, adsorbate, **options))
 
 
 def _is_among(height: float, heights: RealArray) -> bool:

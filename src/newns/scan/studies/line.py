@@ -1,6 +1,5 @@
 """A scan along one coordinate, which may add points where its splines are least sure."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ from newns.analysis.convergence.answers import Lifetimes
 from newns.analysis.convergence.lifetimes import offered_lifetimes
 from newns.arrays import RealArray
 from newns.electronic.crystal.half_crystal import semi_infinite
-from newns.errors import NewnsWarning, require_positive, warn
+from newns.errors import held_warnings, require_positive, warn
 from newns.keys import Table
 from newns.landscape.interpolation import spline
 from newns.landscape.landscape import Landscape
@@ -111,9 +110,8 @@ class Line(Study):
         landscape = self._landscape(items(), self.values[finished], results)
         if not landscape.lone:
             return Findings(landscape=landscape)
-        return Findings(
-            self._lifetimes(stops, int(landscape.dft_energy.argmin()), results), landscape
-        )
+        lowest = int(landscape.dft_energy.argmin())
+        return Findings(self._lifetimes(stops, lowest, results), landscape)
 
     def _lifetimes(self, stops: list[Point], lowest: int, results: Results) -> Lifetimes | None:
         """Return the lifetime at the lowest point, from its twin or else its neighbours."""
@@ -125,28 +123,16 @@ class Line(Study):
             runs = [semi_infinite(run, results.bulk) for run in runs]
         return offered_lifetimes(runs, adsorbate=self.setting.adsorbate.tolist())
 
-    def _landscape(
-        self,
-        items: Iterator[Run | tuple[Run, ...]],
-        values: RealArray,
-        results: Results,
-        **more: Any,
-    ) -> Landscape:
-        return Landscape.from_calculations(
-            items,
-            self.setting.adsorbate.tolist(),
-            coordinates=values,
-            coordinate_name=self.name,
-            **results.options,
-            bulk=results.bulk,
-            **more,
-        )
+    def _landscape(self, items: Any, values: RealArray, results: Results, **more: Any) -> Landscape:
+        more |= {"coordinates": values, "coordinate_name": self.name, "bulk": results.bulk}
+        adsorbate = self.setting.adsorbate.tolist()
+        return Landscape.from_calculations(items, adsorbate, **results.options, **more)
 
     def refined(self, results: Results) -> "Line | None":
         """Halve the intervals in which the splines of E_DFT and V_N err most."""
         if self.tolerance == np.inf or not all(map(results.is_finished, self.stops)):
             return None
-        with warnings.catch_warnings(action="ignore", category=NewnsWarning):  # told at the end
+        with held_warnings():  # told at the end
             runs = map(results.run, self.stops)
             landscape = self._landscape(runs, self.values, results, lone=False)
         curves = np.transpose([landscape.dft_energy, landscape.bare_potential])
