@@ -41,9 +41,9 @@ def decimation_seconds(crystal, z):
         return seconds(decimate, repeats=1)
 
 
-def row(case, job, baseline, goal):
+def row(case, job, baseline):
     ours = seconds(job, repeats=1)
-    return case, f"{ours / baseline:.2g} × baseline ({ours:.0f} s)", goal
+    return case, f"{ours / baseline:.2g} × baseline ({ours:.0f} s)"
 
 
 def folded(side):
@@ -58,15 +58,13 @@ if __name__ == "__main__":
             "An in-phase lifetime with no broadening, 18×18 and refined",
             lambda: newns.golden_rule_friction(down, up, 18, motion="in-phase", quantum=0.13),
             folded(18) * 2 * decimation_seconds(down, 0.065 + 1e-4j),
-            "≤ 0.05",
         ),
         row(
             "Δ on 1,000 energies from −10 to 10 eV, 5×5, with the build",
             lambda: newns.build(down, "H").delta(np.linspace(-10, 10, 1000)),
             folded(5) * 1000 * decimation_seconds(down, 0.272j),
-            "≤ 0.005",
         ),
     ]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     gigabytes = peak / (2**30 if sys.platform == "darwin" else 2**20)
-    print_rows("Half-crystal", [*rows, ("Peak memory", f"{gigabytes:.2f} GB", "≤ 2 GB")])
+    print_rows("Half-crystal", [*rows, ("Peak memory", f"{gigabytes:.2f} GB")])

@@ -55,9 +55,9 @@ def main():
     print_rows(
         "Decomposition of Δ for CO",
         [
-            ("5×5", f"{fast:.1f} s, {slow / fast:.0f} times as fast as {slow:.0f} s ({how})", "10"),
-            ("15×15", f"{dense:.0f} s, {gigabytes:.1f} GB at the peak", "4 GB"),
-            (f"Largest error of a part on {size}×{size}", f"{error:.3%} of the total", "3%"),
+            ("5×5", f"{fast:.1f} s, {slow / fast:.0f} times as fast as {slow:.0f} s ({how})"),
+            ("15×15", f"{dense:.0f} s, {gigabytes:.1f} GB at the peak"),
+            (f"Largest error of a part on {size}×{size}", f"{error:.3%} of the total"),
         ],
     )
 

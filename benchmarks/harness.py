@@ -50,7 +50,7 @@ def floor_seconds(calc, kmesh, sample=26):
 
 
 def print_rows(title, rows):
-    """Print rows of (what, measured, goal) as a Markdown table."""
-    print(f"\n### {title}\n\n| Case | Measured | Goal |\n|---|---|---|")
+    """Print rows of (what, measured) as a Markdown table."""
+    print(f"\n### {title}\n\n| Case | Measured |\n|---|---|")
     for row in rows:
         print("| " + " | ".join(row) + " |", flush=True)

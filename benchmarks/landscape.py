@@ -21,5 +21,5 @@ jobs = [
 rows = []
 for name, job, points in jobs:
     time = seconds(job, repeats=2)
-    rows.append((name, f"{time:.2f} s, {time / (points * floor):.2f} × the eigensolves", "none"))
+    rows.append((name, f"{time:.2f} s, {time / (points * floor):.2f} × the eigensolves"))
 print_rows("Landscapes and finite baths (CO on Cu(111), 5×5)", rows)

@@ -86,33 +86,28 @@ def repeated(calc, times):
 
 def slab_rows(name, adsorbate):
     calc = slab(name)
-    for side, goal in ((5, 1.3), (24, 0.25)):
+    for side in (5, 24):
         mesh = (side, side, 1)
         floor = min(floor_seconds(calc, mesh) for _ in range(2))
         ours = seconds(lambda mesh=mesh: newns.build(calc, adsorbate, kmesh=mesh).delta(ENERGIES))
-        yield f"{name}, {side}×{side}", f"{ours / floor:.2f} × floor ({ours:.2f} s)", f"≤ {goal}"
+        yield f"{name}, {side}×{side}", f"{ours / floor:.2f} × floor ({ours:.2f} s)"
         if side == 5:
             rows = newns.build(calc, adsorbate).source.orbitals.on_atoms(range(12, len(calc.atoms)))
             paper = seconds(lambda rows=rows: grid_and_fft(calc, rows), repeats=1)
             yield (
                 f"{name}, 5×5, the paper's grid and FFT",
                 f"{paper / floor:.0f} × floor ({paper:.1f} s)",
-                "",
             )
     free = slab(name.replace("eq", "free"))
     plain, referred = (
         seconds(lambda given=given: newns.build(calc, adsorbate, kmesh=12, reference=given))
         for given in (None, free)
     )
-    yield f"{name}, 12×12, with a reference", f"{referred / plain:.2f} × build without", "≤ 1"
+    yield f"{name}, 12×12, with a reference", f"{referred / plain:.2f} × build without"
     with tempfile.TemporaryDirectory() as folder:
         calc.save(path := Path(folder) / "run.npz")
         peaks = [list(alone(path, adsorbate, mesh))[1] for mesh in ("24x24", "48x48")]
-    yield (
-        f"{name}, memory on 24×24 and 48×48",
-        "{:.2f} and {:.2f} GB".format(*peaks),
-        "≤ 1, about the same",
-    )
+    yield f"{name}, memory on 24×24 and 48×48", "{:.2f} and {:.2f} GB".format(*peaks)
 
 
 def other_rows():
@@ -120,12 +115,12 @@ def other_rows():
         path = Path(folder) / "large.npz"
         repeated(slab("H_eq"), (5, 2, 1)).save(path)
         time, peak = alone(path, "12", "1x3x1")
-    yield "H_eq repeated 5×2 (3,050 orbitals), 1×3 mesh", f"{peak:.1f} GB ({time:.0f} s)", "≤ 8 GB"
+    yield "H_eq repeated 5×2 (3,050 orbitals), 1×3 mesh", f"{peak:.1f} GB ({time:.0f} s)"
     start, numpy = (
         seconds(lambda words=words: subprocess.check_output([sys.executable, *words]), repeats=7)
         for words in (["-m", "newns", "--help"], ["-c", "import numpy"])
     )
-    yield "`newns --help`", f"{start / numpy:.1f} × importing NumPy ({start:.2f} s)", "≤ 3"
+    yield "`newns --help`", f"{start / numpy:.1f} × importing NumPy ({start:.2f} s)"
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ def lifetime_row(mode, adsorbate, mesh=(24, 24, 1)):
     calcs = slab(f"{mode}m"), slab(f"{mode}p")
     floor = sum(floor_seconds(calc, mesh) for calc in calcs)
     ours = seconds(lambda: newns.friction(*calcs, adsorbate=adsorbate, kmesh=mesh), repeats=2)
-    return f"{mode}, `phase` on 24×24", f"{ours / floor:.3f} × floor ({ours:.2f} s)", "≤ 0.15"
+    return f"{mode}, `phase` on 24×24", f"{ours / floor:.3f} × floor ({ours:.2f} s)"
 
 
 def lone_row(mode, mesh=(18, 18, 1)):
@@ -26,7 +26,7 @@ def lone_row(mode, mesh=(18, 18, 1)):
     peak = tracemalloc.get_traced_memory()[1] / 2**30
     tracemalloc.stop()
     measured = f"{ours / floor:.2f} × floor ({ours:.1f} s), {peak:.2f} GB"
-    return f"{mode}, a lone lifetime on 18×18", measured, "≤ 1, ≤ 2 GB"
+    return f"{mode}, a lone lifetime on 18×18", measured
 
 
 def model_rows(name, adsorbate, excite, side):
@@ -48,7 +48,7 @@ def model_rows(name, adsorbate, excite, side):
     for what, job in jobs.items():
         ours = seconds(job)
         case = f"{name}, {model.size} orbitals, {side}×{side}, {what}"
-        yield case, f"{ours / building:.2f} × build ({ours:.3f} s)", "< 1"
+        yield case, f"{ours / building:.2f} × build ({ours:.3f} s)"
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ SISL_READS = (
 def against_sisl(path, name, repeats):
     ours = seconds(lambda: newns.read(path), repeats)
     theirs = seconds(lambda: sisl.get_sile(path).read_hamiltonian(), repeats)
-    return name, f"{ours / theirs:.2f} × sisl ({ours * 1e3:.0f} ms)", "≤ 2 × sisl"
+    return name, f"{ours / theirs:.2f} × sisl ({ours * 1e3:.0f} ms)"
 
 
 def cost(write, calc, folder):
@@ -58,7 +58,7 @@ def scaling(name, small, large, scratch, write=None):
         f"file × {big / size:.1f}: time × {big_time / time:.1f}, memory × {big_peak / peak:.1f} "
         f"({big_time:.2f} s, {big_peak / 1e6:.0f} MB)"
     )
-    return f"{name}, {size / 1e6:.1f} to {big / 1e6:.0f} MB", measured, "linear"
+    return f"{name}, {size / 1e6:.1f} to {big / 1e6:.0f} MB", measured
 
 
 def random_bands(points):
@@ -86,7 +86,7 @@ def plane_waves(scratch):
         return [np.array((leaf.text or "").split(), float) for leaf in tree.iter()]
 
     ratio = seconds(lambda: newns.read(folder), 2) / seconds(whole_tree, 2)
-    return [*rows, ("the large atomic_proj.xml", f"{ratio:.2f} × ElementTree and NumPy", "≤ 2 ×")]
+    return [*rows, ("the large atomic_proj.xml", f"{ratio:.2f} × ElementTree and NumPy")]
 
 
 def atomic_bases(scratch):
@@ -111,7 +111,7 @@ def main(scratch):
     if SIESTA.is_dir():
         rows = atomic_bases(scratch)
     else:
-        rows = [("Atomic bases", "skipped: needs other people's files", "")]
+        rows = [("Atomic bases", "skipped: needs other people's files")]
     print_rows("Reading", rows + plane_waves(scratch))
 
 

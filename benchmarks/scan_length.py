@@ -48,16 +48,14 @@ if __name__ == "__main__":
     print_rows(
         "Scan: length",
         [
-            ("1,000 points of H₂ on two workers", f"{long:.0f} s", "–"),
+            ("1,000 points of H₂ on two workers", f"{long:.0f} s"),
             (
                 "Time for each point from 200 to 1,000, against that from 10 to 200",
                 f"{late / early:.2f} × ({1e3 * late:.0f} ms, {1e3 * early:.0f} ms)",
-                "about 1 ×",
             ),
             (
                 "Peak memory with 1,000 points, against 200",
                 f"{large / small:.2f} × ({large:.0f} MB, {small:.0f} MB)",
-                "about 1 ×",
             ),
         ],
     )

@@ -35,7 +35,7 @@ def scan_seconds(points, workers):
 def row(points):
     one, two = scan_seconds(points, 1), scan_seconds(points, 2)
     case = f"{points} CP2K points, the whole command: two workers against one"
-    return case, f"{one / two:.2f} × ({one:.0f} s, {two:.0f} s)", "≥ 1.6 ×"
+    return case, f"{one / two:.2f} × ({one:.0f} s, {two:.0f} s)"
 
 
 if __name__ == "__main__":

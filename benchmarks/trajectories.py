@@ -63,14 +63,13 @@ def our_step_seconds(model, position, velocity, steps=150):
     return seconds(run) / (2 * steps)  # the first of the repeats also compiles
 
 
-def row(name, model, position, velocity, goal="3× dense NumPy"):
+def row(name, model, position, velocity):
     ours = our_step_seconds(model, position, velocity)
     solving = seconds(lambda: dense_steps(model, position, velocity, 10, ratios_by_one_solve)) / 10
     plain = seconds(lambda: dense_steps(model, position, velocity, 1, ratios_by_determinants), 1)
     return (
         f"IESH step, {name}, {model.bath_size} bath states ({1e3 * ours:.2f} ms)",
         f"{plain / ours:,.0f}× dense NumPy; {solving / ours:.1f}× if that uses one solve",
-        goal,
     )
 
 
@@ -112,7 +111,6 @@ def langevin_row(count=1000, steps=10_000):
     return (
         f"Langevin step, H on Cu(111) in three coordinates ({1e6 * ours:.2f} µs)",
         f"{plain / ours:,.0f}× SciPy's interpolators in a Python loop",
-        "100×",
     )
 
 
@@ -125,7 +123,7 @@ def rows():
             newns.discretize(h, bath, window=0.03) for h in (hydrogen.project([0]), hydrogen)
         )
         yield row("H 1s", one, 0.9, 0.04)
-        yield row("H, 5 orbitals", five, 0.9, 0.04, "4× the one solve")
+        yield row("H, 5 orbitals", five, 0.9, 0.04)
 
 
 if __name__ == "__main__":

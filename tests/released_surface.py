@@ -42,6 +42,9 @@ LINES = [
     "report run.npz --kmesh 4",
     "export run.npz --bath 12 -o finite.h5",
     "scan h_chain.toml --check",
+    "scan h_chain.toml",
+    "scan --init new.toml",
+    "demo",
     "trajectories example --method langevin --level 1 --count 2 --duration 5",
 ]
 

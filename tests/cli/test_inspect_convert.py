@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,16 @@ def test_inspect_describes_a_table_and_a_saved_model(cli):
     assert "saved model" in cli("inspect", "model.h5").stdout
     cli("show", "model.h5", "--table", "pdos.csv", "--points", 77)
     assert json.loads(cli("inspect", "pdos.csv", "--json").stdout)["energies"] == 77
+
+
+@pytest.mark.parametrize(("name", "end"), [("H_height", "3.2 Å"), ("H_grid", "4 Å")])
+def test_inspect_gives_a_landscapes_range_with_or_without_models(cli, name, end):
+    landscape = newns.example_landscape(name)
+    (landscape if name == "H_height" else replace(landscape, models=())).save("saved.h5")
+    record = json.loads(cli("inspect", "saved.h5", "--json").stdout)
+    assert record["range"].startswith("height")
+    assert record["range"].endswith(end)
+    assert record["friction"] == "lone golden rule"
 
 
 @pytest.mark.parametrize("name", ["hsx0", "wannier90"])

@@ -43,6 +43,8 @@ def test_no_flag_has_gone():
 
 
 @pytest.mark.parametrize("line", RELEASED["json"])
-def test_no_json_key_has_gone(line, tmp_path, monkeypatch):
+def test_no_json_key_has_gone(line, tmp_path, monkeypatch, program):
+    if line == "scan h_chain.toml":
+        program("cp2k")
     monkeypatch.chdir(tmp_path)
     assert sorted(set(RELEASED["json"][line]) - set(json_keys(line))) == []

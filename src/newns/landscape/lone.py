@@ -52,7 +52,7 @@ def matters(rates: ArrayLike) -> float:
 def weighty_doubts(tensors: Sequence[LoneTensor]) -> tuple[str, ...]:
     """Return each kind of doubt that arose where the friction is large."""
     rates = [each.tensor.diagonal().max() for each in tensors]
-    least = min(matters(rates), max(rates))
+    least = min(matters(rates), max(rates)) if rates else 0
     weighty = (each for each, rate in zip(tensors, rates, strict=True) if rate >= least)
     return tuple(first_of_each_kind(text for each in weighty for text in each.doubts))
 

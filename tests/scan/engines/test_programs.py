@@ -4,9 +4,12 @@ import json
 import re
 import shutil
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from pytest import approx  # noqa: PT013
 from scipy.special import erf
@@ -157,6 +160,30 @@ def test_a_written_input_runs_and_a_run_that_ended_unpacked_is_not_redone(prepar
     assert compute(scan.engine, scan.points[0], slot, [], 1, lambda: False) is None
     assert slot.finished
     assert slot.log.read_text().endswith("the first run\n")
+
+
+@pytest.mark.parametrize("engine", ["siesta", "qe", "gpaw"])
+def test_a_killed_scan_stops_its_program_and_keeps_its_finished_point(prepare, cli, engine):
+    file = prepare(engine, dft='verify = "none"', real=True)
+    alone = file.with_name("alone.toml")  # on a worker of its own
+    alone.write_text(file.read_text().partition("[run]")[0])
+    points = file.with_name("scan_results") / "points"
+    words = [sys.executable, "-m", "newns", "scan", alone, "--workers", "1", "-o", points.parent]
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as scan:
+        while not (done := [*points.glob("[!.]*.npz")]) or not [
+            log for log in points.glob("*/attempt-*/point.out") if done[0].stem not in log.parts
+        ]:
+            assert scan.poll() is None
+            time.sleep(0.005)
+        family = psutil.Process(scan.pid).children(recursive=True)
+        scan.kill()
+    before = done[0].stat().st_mtime_ns
+    record = json.loads(cli("scan", file, "--json").stdout)
+    assert [point["status"] for point in record["points"]] == ["kept", "computed"]
+    assert done[0].stat().st_mtime_ns == before
+    assert not list(points.rglob("attempt-*"))
+    left = psutil.wait_procs(family, timeout=1)[1]
+    assert all(process.status() == psutil.STATUS_ZOMBIE for process in left)
 
 
 def test_siesta_passes_over_a_cut_restart_file_and_keeps_a_sound_points_energy(prepare):

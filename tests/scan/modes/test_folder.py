@@ -103,6 +103,11 @@ def test_written_inputs_are_collected_however_the_program_wrapped_the_atoms(writ
     assert normal_modes(written, uncertainty=False).cartesian == approx(before.cartesian, abs=1e-8)
 
 
+def test_a_folders_tensor_is_exported(written, cli):
+    assert cli("export", written, "--friction", "tensor.out").exit_code == 0
+    assert np.loadtxt("tensor.out") == approx(normal_modes(written).cartesian, abs=1e-6)
+
+
 def test_runs_without_forces_still_give_the_tensor(written):
     before = normal_modes(written, uncertainty=False)
     path = next(written.glob("01*/run.npz"))

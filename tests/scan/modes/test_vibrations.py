@@ -105,3 +105,29 @@ def test_magnetic_moments_lower_the_symmetry(adsorbed):
         atoms.set_initial_magnetic_moments(moments)
         counts.append(len(Site.of(atoms, np.array([8])).operations))
     assert counts == [4, 1]
+
+
+class Eggbox(EMT):
+    """A grid that is fixed in space pulls on each atom."""
+
+    def calculate(self, atoms=None, *args):
+        super().calculate(atoms, *args)
+        self.results["forces"] = self.results["forces"] - 0.002 * np.sin(20 * self.atoms.positions)
+
+
+def test_a_grids_pull_is_warned_of_and_balanced_as_ase_does(adsorbed, tmp_path):
+    atoms = adsorbed("CO", "ontop", 100)
+    site = Site.of(atoms, np.flatnonzero(atoms.numbers < 10), symmetry=False)
+    steps = site.displacements(STEP)
+    geometries = [site.atoms, *(step.apply(site.atoms) for step in steps)]
+    forces = np.array([Eggbox().get_forces(each.copy()) for each in geometries])
+    found = Vibrations.of(site, steps, forces, atoms.get_masses())
+    atoms.calc = Eggbox()
+    full = AllDisplacements(atoms, site.adsorbate, name=tmp_path / "vib", delta=STEP)
+    full.run()
+    expected = full.get_frequencies(method="frederiksen")[::-1]
+    assert found.balanced == approx(expected.real - expected.imag, abs=0.5)
+    assert "sum of the forces" in found.doubts()[-1]
+    forces[:, 0] = 0  # a fixed atom, whose force the program hides
+    fixed = Vibrations.of(site, steps, forces, atoms.get_masses())
+    assert fixed.balanced == approx(found.frequencies)

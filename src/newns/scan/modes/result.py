@@ -18,7 +18,7 @@ from newns.observables.friction.rates import FrictionTensor
 from newns.readers.reading import read_calculation
 from newns.scan.modes.displacements import Displacement, Site
 from newns.scan.modes.images import image_run, require_symmetric
-from newns.scan.modes.vibrations import Vibrations
+from newns.scan.modes.vibrations import Vibrations, wavenumber
 from newns.series.displacement import Masses, atom_masses, nearest_offsets
 from newns.series.runs import aligned_runs
 
@@ -138,10 +138,7 @@ class Modes:
         """Return the headers and rows of the table as people read it."""
         columns: dict[str, list[Any]] = {"mode": self.names}
         if self.vibrations is not None:
-            frequencies = self.vibrations.frequencies
-            columns["ν (cm⁻¹)"] = [
-                f"{abs(x):.0f}" if x > -0.5 else f"{-x:.0f}i" for x in frequencies
-            ]
+            columns["ν (cm⁻¹)"] = list(map(wavenumber, self.vibrations.frequencies))
         for motion in (LONE.name, IN_PHASE.name):
             if any(found := self.answers(motion)):
                 columns[f"{motion} lifetime"] = [each and each.summary() for each in found]

@@ -18,6 +18,7 @@ from newns.units import AMU, HBAR
 
 LARGEST_FORCE = 0.05  # eV/Å, on an atom at a minimum
 _DEGENERATE = 1e-6  # of the largest curvature
+_DRIFT, _DRIFT_SHARE = 10.0, 0.03  # cm⁻¹, and of a frequency; a shift above both is warned of
 _BONDED = 1.3  # times the covalent radii
 
 
@@ -32,6 +33,8 @@ class Vibrations:
         quanta: ħω in eV. An imaginary one is given as negative.
         directions: orthonormal in mass-weighted coordinates, (modes, atoms, 3).
         names: such as "C–O stretch".
+        balanced: the frequencies in cm⁻¹, had the forces on all atoms kept their sum. They differ
+            by what the program's real-space grid adds.
     """
 
     atoms: Atoms
@@ -40,6 +43,7 @@ class Vibrations:
     quanta: RealArray
     directions: RealArray
     names: tuple[str, ...]
+    balanced: RealArray
 
     @classmethod
     def of(
@@ -51,7 +55,8 @@ class Vibrations:
     ) -> "Vibrations":
         """Take the forces on all atoms of the undisplaced run, and then of each displaced one."""
         centre, *displaced = forces
-        hessian = _hessian(site, displacements, [each - centre for each in displaced])
+        changes = np.array(displaced) - centre
+        hessian = _hessian(site, displacements, changes)
         weights = np.repeat(masses[site.adsorbate], 3) ** -0.5
         curvatures, vectors = np.linalg.eigh(hessian * np.outer(weights, weights))
         curvatures, vectors = curvatures[::-1], _along_axes(curvatures[::-1], vectors[:, ::-1])
@@ -59,9 +64,11 @@ class Vibrations:
         atoms.set_masses(masses)
         directions = np.zeros((len(curvatures), len(atoms), 3))
         directions[:, site.adsorbate] = vectors.T.reshape(len(curvatures), -1, 3)
-        quanta = np.sign(curvatures) * HBAR * np.sqrt(abs(curvatures) / AMU)
-        names = _names(atoms[site.adsorbate], vectors.T)
-        return cls(atoms, hessian, centre[site.adsorbate], quanta, directions, names)
+        moves = weights[:, None] * vectors
+        mended = _hessian(site, displacements, _balanced(displacements, changes))
+        quanta, balanced = map(_quanta, (curvatures, np.diag(moves.T @ mended @ moves)))
+        names, held = _names(atoms[site.adsorbate], vectors.T), centre[site.adsorbate]
+        return cls(atoms, hessian, held, quanta, directions, names, balanced / invcm)
 
     @property
     def frequencies(self) -> RealArray:
@@ -75,27 +82,55 @@ class Vibrations:
         return np.asarray(moves / np.linalg.norm(moves, axis=2).max(axis=1)[:, None, None])
 
     def doubts(self) -> list[str]:
-        """Say if the structure is not at a minimum."""
+        """Say if the structure is not at a minimum, or the forces are too rough for a mode."""
         doubts = []
         if (force := np.linalg.norm(self.forces, axis=1).max()) > LARGEST_FORCE:
             doubts.append(
                 f"The structure is not at a minimum: a force of {force:.2f} eV/Å acts on the "
                 "adsorbate, which shifts the frequencies. Relax it with the same settings."
             )
-        unstable = [name for name, x in zip(self.names, self.quanta, strict=True) if x < 0]
-        if len(self.forces) == len(self.atoms):  # nothing holds a free molecule in its place
-            unstable = [name for name in unstable if "stretch" in name or "bend" in name]
-        if unstable:
+        is_free = len(self.forces) == len(self.atoms)  # nothing holds such a molecule in its place
+        modes = [
+            (name, own, other)
+            for name, own, other in zip(self.names, self.frequencies, self.balanced, strict=True)
+            if not is_free or "stretch" in name or "bend" in name
+        ]
+        if unstable := [name for name, own, _ in modes if own < 0]:
             doubts.append(
                 f"The structure is not at a minimum: the frequency of {', '.join(unstable)} is "
                 "imaginary. Unless you mean a saddle, relax it, or use a finer real-space grid."
             )
+        if rough := [
+            f"{name} from {wavenumber(own)} to {wavenumber(other)}"
+            for name, own, other in modes
+            if abs(own - other) > max(_DRIFT, _DRIFT_SHARE * abs(own))
+        ]:
+            doubts.append(
+                "The sum of the forces changes as an atom moves, which only the program's grid "
+                f"can cause. Taking that out moves {', '.join(rough)} cm⁻¹. Use a finer real-space "
+                "grid, and a tight SCF tolerance."
+            )
         return doubts
 
 
-def _hessian(
-    site: Site, displacements: Sequence[Displacement], changes: Sequence[RealArray]
-) -> RealArray:
+def wavenumber(frequency: float) -> str:
+    """Return a frequency in whole cm⁻¹, such as "322" or, if it is negative, "23i"."""
+    return f"{abs(frequency):.0f}" if frequency > -0.5 else f"{-frequency:.0f}i"
+
+
+def _quanta(curvatures: RealArray) -> RealArray:
+    return np.asarray(np.sign(curvatures) * HBAR * np.sqrt(abs(curvatures) / AMU))
+
+
+def _balanced(displacements: Sequence[Displacement], changes: RealArray) -> RealArray:
+    """Take each net force off the atom that moved (Frederiksen et al., PRB 75, 205413)."""
+    balanced = changes.copy()
+    if changes.any(axis=(0, 2)).all():  # a program may print no force on a fixed atom
+        balanced[np.arange(len(changes)), [each.atom for each in displacements]] -= changes.sum(1)
+    return balanced
+
+
+def _hessian(site: Site, displacements: Sequence[Displacement], changes: RealArray) -> RealArray:
     """Return central differences of the forces, averaged over the site's symmetry."""
     count, own = len(site.atoms), site.adsorbate
     steps, responses = [], []
