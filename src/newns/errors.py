@@ -1,10 +1,14 @@
 """The one error and the one warning that users see."""
 
 import math
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
+
+Entry = TypeVar("Entry")
 
 
 class InputError(ValueError):
@@ -43,6 +47,18 @@ def naming(path: str | Path | None) -> Iterator[None]:
         if path is None or str(path) in str(error):
             raise
         raise InputError(f"{path}: {error}") from None
+
+
+def spelled(name: object) -> str:
+    """Return a name as our tables spell it: in lower case, with plain hyphens between its words."""
+    return re.sub(r"[\s_–−-]+", "-", str(name).strip().lower())
+
+
+def look_up(table: Mapping[str, Entry], name: object, kind: str) -> Entry:
+    """Return the entry of that name, however it is spelt."""
+    if spelled(name) not in table:
+        raise InputError(f"there is no {kind} '{name}'. Use {' or '.join(table)}.")
+    return table[spelled(name)]
 
 
 def require_finite(name: str, value: float) -> float:

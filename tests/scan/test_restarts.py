@@ -1,4 +1,4 @@
-"""Which neighbour's density a polarised point starts from."""
+"""Which neighbour's density a point starts from."""
 
 from dataclasses import replace
 
@@ -25,5 +25,19 @@ def test_a_run_that_has_lost_its_spin_is_no_start(
         replace(run, hamiltonian=(up, down)).save(slot.archive)
         slot.folder.mkdir()
         slot.restart.touch()
-    starts = Chain(slots, polarised).restarts(slots[2])
+    starts = Chain(slots, [[[0, 0, z]] for z in (2, 2.2, 2.4)], polarised).restarts(slots[2])
+    assert [path.parent.name for path in starts] == ([source] if source else [])
+
+
+@pytest.mark.parametrize(
+    ("place", "source"), [([0.5, 0, 4], "0"), ([0.5, 0, 2.1], "2"), ([2, 0, 3], None)]
+)
+def test_a_grids_next_row_starts_from_the_nearest_geometry_if_any_is_near(tmp_path, place, source):
+    slots = [Slot(tmp_path / str(index)) for index in range(4)]
+    for slot in slots[:3]:
+        slot.folder.mkdir()
+        slot.restart.touch()
+        slot.archive.touch()
+    positions = [[[0, 0, 0], atom] for atom in ([0, 0, 4], [0, 0, 3], [0, 0, 2], place)]
+    starts = Chain(slots, positions).restarts(slots[3])
     assert [path.parent.name for path in starts] == ([source] if source else [])

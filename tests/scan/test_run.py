@@ -309,7 +309,7 @@ def test_a_refusal_by_the_queue_is_passed_on(folder, cli, mock_slurm, tmp_path):
 
 def test_all_but_each_workers_first_point_start_beside_a_finished_one(tmp_path):
     slots = [Slot(tmp_path / str(index)) for index in range(41)]
-    chain = Chain(slots)
+    chain = Chain(slots, [[[0, 0, 0.1 * index]] for index in range(41)])
     running = [chain.take_remote(), chain.take_remote()]
     while running:
         slot = running.pop(0)

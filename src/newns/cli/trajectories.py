@@ -10,7 +10,7 @@ from newns.cli.choices import with_groups
 from newns.cli.options import Orbitals, Temperature, argument, flag
 from newns.cli.outputs import Outputs
 from newns.cli.trajectory_results import print_ensemble, print_levels, print_relaxation
-from newns.errors import InputError, warn
+from newns.errors import InputError, spelled, warn
 from newns.exports.tables import write_table
 from newns.landscape.contracts import Potential
 from newns.landscape.example import example_landscape
@@ -170,7 +170,7 @@ def _system(source: str, orbitals: str | None, **given: Any) -> Potential:
     from newns.nuclei.analytic import erpenbeck_thoss
     from newns.nuclei.analytic_grid import nitric_oxide_on_gold
 
-    name = source.lower().replace("_", "-").replace("–", "-")
+    name = spelled(source)
     if (orbitals if name in ANALYTIC else given["gamma"]) is not None:
         raise InputError("--gamma is for analytic models, and --orbitals for others. Omit it here.")
     if name not in ANALYTIC:

@@ -23,11 +23,8 @@ _MAX_GUESSED_ATOMS = 300
 def select_atoms(atoms: Atoms, selection: Selection) -> IntArray:
     """Return the sorted indices named by symbols, indices from 0, or ranges such as "12-13"."""
     if isinstance(selection, str):
-        words = re.split(r"[\s,;]+", selection.strip())
-    else:
-        words = [
-            str(word) for word in (selection if isinstance(selection, Iterable) else [selection])
-        ]
+        selection = re.split(r"[\s,;]+", selection.strip())
+    words = map(str, selection if isinstance(selection, Iterable) else [selection])
     chosen = {index for word in words if word for index in _named_by(atoms, word.strip())}
     if not chosen:
         raise InputError("no atom is named. Give symbols or indices, such as C,O or 12,13.")

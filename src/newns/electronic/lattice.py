@@ -80,10 +80,7 @@ class LatticeMatrix:
         A cell holds all of its elements (both triangles). Its mirror −R may be left out.
         """
         check_size(size)
-        if (
-            len(values)
-            and not 0 <= min(rows.min(), columns.min()) <= max(rows.max(), columns.max()) < size
-        ):
+        if any(len(each) and not 0 <= each.min() <= each.max() < size for each in (rows, columns)):
             raise InputError(f"a matrix element lies outside the {size} orbitals. Check the file.")
         cells = np.asarray(cells, dtype=np.int64)
         _, first, which = np.unique(_cell_keys(cells), return_index=True, return_inverse=True)
@@ -187,11 +184,8 @@ def _compact(block: Any) -> Any:
     values = block.data if sparse.issparse(block) else block
     if not np.isfinite(values).all():
         raise InputError("a matrix holds NaN or infinity. The run diverged: repeat it.")
-    block = (
-        block.astype(complex)
-        if np.iscomplexobj(values) and values.imag.any()
-        else block.real.astype(float)
-    )
+    is_complex = np.iscomplexobj(values) and values.imag.any()
+    block = block.astype(complex) if is_complex else block.real.astype(float)
     if np.count_nonzero(values) < DENSE_FILL * block.shape[0] ** 2:
         return sparse.coo_array(block)
     return block.toarray() if sparse.issparse(block) else block

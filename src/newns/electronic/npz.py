@@ -89,9 +89,8 @@ class NpzReader:
         self, key: str, member: IO[bytes], limit: int
     ) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         old = npy.read_magic(member) == (1, 0)
-        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-            member
-        )
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, fortran, dtype = read_header(member)
         if dtype.hasobject:
             raise InputError(f"'{key}' is a pickle, which is never opened. Save a plain array.")
         size = math.prod(shape) * dtype.itemsize

@@ -61,6 +61,11 @@ class Operation:
         matrix.eliminate_zeros()
         return matrix
 
+    def on_bloch_sums(self, turn: Any, orbitals: Orbitals, k: RealArray) -> Any:
+        """Return U with M(k′) U = U M(k) at the image k′ of k. `turn` is `on_orbitals`."""
+        shifts = self.shifts[orbitals.atom]
+        return turn @ sparse.diags_array(np.exp(-2j * np.pi * shifts @ self.turn(k)))
+
 
 def site_operations(
     atoms: Atoms, adsorbate: IntArray, tolerance: float = POSITION_TOLERANCE
@@ -128,10 +133,7 @@ def symmetry_errors(
         original = matrix.at(k)
         for start in range(1, len(operations), batch):
             for index, turned in enumerate(matrix.at(images[start : start + batch]), start):
-                shifts = operations[index].shifts[calc.orbitals.atom]
-                unitary = turns[index] @ sparse.diags_array(
-                    np.exp(-2j * np.pi * shifts @ images[index])
-                )
+                unitary = operations[index].on_bloch_sums(turns[index], calc.orbitals, k)
                 error = abs(turned @ unitary - unitary @ original).max()
                 errors[index, column] = max(errors[index, column], error)
     return errors

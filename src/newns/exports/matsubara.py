@@ -34,10 +34,7 @@ def matsubara_frequencies(model: Model, temperature_K: float, count: int) -> Rea
 
 
 def write_matsubara(
-    model: Model,
-    path: PathLike,
-    temperature_K: float = 300.0,
-    frequencies: int = 1024,
+    model: Model, path: PathLike, temperature_K: float = 300.0, frequencies: int = 1024
 ) -> None:
     """Write Δ(iω_n) and h, with G(iω_n)⁻¹ = iω_n − h − Δ(iω_n), as a .csv or .json table.
 

@@ -12,14 +12,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.linalg import expm
 
-from newns.arrays import (
-    Array,
-    RealArray,
-    adjoint,
-    antihermitian_part,
-    hermitian_part,
-    matrix_power,
-)
+from newns.arrays import Array, RealArray, adjoint, antihermitian_part, hermitian_part, matrix_power
 from newns.landscape.points import stacked
 from newns.model.model import Model
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from newns.arrays import Array, IntArray, adjoint
-from newns.errors import InputError
+from newns.errors import InputError, spelled
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ SCHEMES = {scheme.name: scheme for scheme in (FIX_SURFACE, FIX_ADSORBATE, REFERE
 def scheme_named(name: str | None, *, has_reference: bool = False) -> Scheme:
     """Return a scheme that suits the input. The default is the first of those."""
     offered = {key: each for key, each in SCHEMES.items() if each.given_orbitals == has_reference}
-    key = next(iter(offered)) if name is None else str(name).strip().lower().replace("_", "-")
+    key = next(iter(offered)) if name is None else spelled(name)
     if key in offered:
         return offered[key]
     if key not in SCHEMES:

@@ -13,7 +13,7 @@ from scipy.interpolate import BPoly, NdBSpline
 from scipy.optimize import minimize
 
 from newns.arrays import RealArray
-from newns.errors import InputError, require_positive, warn
+from newns.errors import InputError, require_positive, spelled, warn
 from newns.landscape.contracts import Potential, Space
 from newns.landscape.interpolation import spline
 from newns.nuclei.limits import require_choice
@@ -119,11 +119,10 @@ class Ground:
 
     def mode(self, along: str | None, position: float | None, site: ArrayLike | None) -> Mode:
         """Return the vibration in a well: of the bond or else the height, unless `along` says."""
-        names = self.space.names
+        names = [spelled(name) for name in self.space.names]
         axis = self.normal if self.bond is None else self.bond
         if along is not None:
-            spelled = [name.lower().replace("_", "-") for name in names]
-            axis = spelled.index(require_choice("along", along, spelled))
+            axis = names.index(require_choice("along", along, names))
         if self.line is not None:
             well = self.line.well(position)
             return Mode(0, self.located([well.center], None, site), self.line, well)

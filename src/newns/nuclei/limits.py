@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from newns.arrays import RealArray
-from newns.errors import InputError, require_non_negative
+from newns.errors import InputError, require_non_negative, spelled
 from newns.units import BOLTZMANN
 
 MAX_TRAJECTORIES = 10**6
@@ -33,10 +33,9 @@ def require_count(name: str, value: int, least: int, most: int) -> int:
 
 def require_choice(name: str, value: str, choices: Sequence[str]) -> str:
     """Return the choice that `value` spells, in any letter case."""
-    spelled = str(value).strip().lower().replace("_", "-").replace("–", "-")
-    if spelled not in choices:
+    if spelled(value) not in choices:
         raise InputError(f"{name} is {value!r}. Choose one of: {', '.join(choices)}.")
-    return spelled
+    return spelled(value)
 
 
 def require_friction(tensors: RealArray) -> tuple[RealArray, RealArray]:

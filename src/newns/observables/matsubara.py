@@ -5,14 +5,13 @@ to rounding. A Gauss rule for the block's equally spaced frequencies then stands
 however many there are. At T = 0 the same rule is Gauss-Legendre.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import zeta
+
+from newns.arrays import RealArray
 
 ORDER = 12
 BLOCK_RATIO = 4
@@ -23,8 +22,8 @@ RESOLUTION = 1e-8  # eV; a level closer than this to the Fermi level counts as h
 class Rule:
     """Frequencies and weights, in eV, with Σ weights·g(frequencies) = 2πkT Σ_m g(ω_m)."""
 
-    frequencies: NDArray[np.float64]
-    weights: NDArray[np.float64]
+    frequencies: RealArray
+    weights: RealArray
     end: float
     """Where the sum stops: midway between two Matsubara frequencies."""
 
@@ -73,7 +72,7 @@ def rule_to_infinity(thermal_energy: float, broadening: float, reach: float) -> 
     )
 
 
-def _gauss_rule(count: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _gauss_rule(count: float) -> tuple[RealArray, RealArray]:
     """Return the Gauss rule for the midpoints of `count` equal parts of [0, 1]."""
     if count <= ORDER:
         return (np.arange(count) + 0.5) / count, np.full(int(count), 1 / count)

@@ -223,11 +223,8 @@ def _structure(folder: Path, log: str, control: str) -> Atoms:
         if len(cell) not in (0, 3) or not rows:
             raise damaged("it lacks atoms or a lattice vector")
         places = [_vector(row) @ cell if row[0] == "atom_frac" else _vector(row) for row in rows]
-        nuclei = dict(
-            re.findall(
-                r"(?m)^[ \t]*species\s+(\S+).*\n(?:.*\n){0,9}?[ \t]*nucleus\s+(\d+)", control
-            )
-        )
+        species = r"(?m)^[ \t]*species\s+(\S+).*\n(?:.*\n){0,9}?[ \t]*nucleus\s+(\d+)"
+        nuclei = dict(re.findall(species, control))
         elements = [
             "X" if kind == "empty" else int(nuclei.get(label, 0)) or element_of(label)
             for kind, _, _, _, label, *_ in rows

@@ -14,6 +14,7 @@ from newns.arrays import Array, IntArray, RealArray, adjoint
 from newns.electronic.calculation import Mesh
 from newns.electronic.lattice import LatticeMatrix
 from newns.errors import InputError, warn
+from newns.formatting import mesh_name
 from newns.readers.elements import cell_keys, cells_of
 
 _MAX_DIVISIONS = 400
@@ -52,10 +53,8 @@ class Interpolation:
         self._atoms, self._orbital_atom, self._mesh = atoms, orbital_atom, mesh
         self._grid = np.indices(mesh).reshape(3, -1).T
         self._kpoints, self._sources = _whole_mesh(np.reshape(kpoints, (-1, 3)), mesh)
-        images = [*self._nearest_images()]
-        keys, first, second, weights, distances, lost = map(
-            np.concatenate, zip(*images, strict=True)
-        )
+        columns = zip(*self._nearest_images(), strict=True)
+        keys, first, second, weights, distances, lost = map(np.concatenate, columns)
         # The shortest bond that the mesh loses, or else the longest that it holds.
         far = distances >= min(lost.min(), distances.max()) - _SAME_DISTANCE
         if lost.min() > max(_VACUUM, 2.5 * distances.max()):  # a molecule in a box, or no box
@@ -116,7 +115,7 @@ class Interpolation:
             if far.any()
         ]
         tail = max(tails, default=0.0)
-        mesh = "×".join(map(str, self._mesh))
+        mesh = mesh_name(self._mesh)
         if tail > _DECAYED:
             warn(
                 f"S(R) has not decayed within the reach of the run's {mesh} mesh: it is still "

@@ -36,10 +36,8 @@ def read_pyscf(mean_field: Any, *, fermi_energy: float | None = None) -> Calcula
     with naming(f"PySCF {type(mean_field).__name__}"):
         _check(mean_field)
         total_energy = getattr(mean_field, "e_zero", None) or mean_field.e_tot
-        if hasattr(getattr(mean_field, "kpts", None), "kpts_ibz"):
-            whole = mean_field.to_khf()
-        else:
-            whole = mean_field
+        is_reduced = hasattr(getattr(mean_field, "kpts", None), "kpts_ibz")
+        whole = mean_field.to_khf() if is_reduced else mean_field
         mol = whole.mol
         atoms = _atoms(mol)
         shells: list[list[int]] = [[] for _ in atoms]

@@ -7,9 +7,9 @@ from typing import Any
 
 from ase import Atoms
 
-from newns.electronic.bands import Bands
+from newns.electronic.bands import Bands, with_matrices
 from newns.electronic.calculation import Calculation
-from newns.errors import InputError, naming, require_finite
+from newns.errors import InputError, require_finite
 from newns.files import existing
 from newns.readers.folders import head, matching, only_run, plain_name
 from newns.readers.foreign import foreign_format
@@ -49,14 +49,7 @@ def read(source: Any, *, fermi_energy: float | None = None) -> Calculation | Ban
 
 def read_calculation(source: Any, *, fermi_energy: float | None = None) -> Calculation:
     """Open a run for a task that needs its matrices, which a plane-wave run lacks."""
-    run = read(source, fermi_energy=fermi_energy)
-    if isinstance(run, Bands):
-        with naming(run.path):
-            raise InputError(
-                "it is a plane-wave run, and this task needs matrices in a basis of atomic "
-                "orbitals. Use a program that has one, such as SIESTA or CP2K."
-            )
-    return run
+    return with_matrices(read(source, fermi_energy=fermi_energy), "this task")
 
 
 def read_structure(path: Path) -> Atoms:

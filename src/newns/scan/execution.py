@@ -1,7 +1,6 @@
 """Running points on Dask workers, each from its nearest finished neighbour."""
 
 import queue
-from bisect import bisect_left, insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
@@ -14,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from newns.electronic.bands import Bands
 from newns.errors import InputError, held_warnings
@@ -29,18 +29,19 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 EngineFor = Callable[[Point], Engine]
+_NEAR = 1.01  # Å; the density of an atom that was further away can make the SCF cycle diverge
 _LASTING_SPIN = 0.3  # eV of exchange splitting; a mixer may lose a weaker one
 
 
 class Chain:
-    """Points in their order along a coordinate, any of which can restart from any other.
+    """Points in the order of the scan, any of which can restart from any other that is near.
 
     If they are `polarised`, none restarts from a run that has lost its spin: it would stay without
-    one, even where a spin lowers the energy.
+    one, even where a spin lowers the energy. `positions` are the atoms' in Å, (points, atoms, 3).
     """
 
-    def __init__(self, slots: Sequence[Slot], polarised: bool = False) -> None:
-        self.slots = slots
+    def __init__(self, slots: Sequence[Slot], positions: ArrayLike, polarised: bool = False):
+        self.slots, self._positions = slots, np.asarray(positions)
         self._is_fit = cache(_has_spin) if polarised else lambda _: True
         self._place = {slot: index for index, slot in enumerate(slots)}
         self._finished = [index for index, slot in enumerate(slots) if slot.finished]
@@ -76,13 +77,13 @@ class Chain:
         self._running.remove(index)
         self._ready.extend((index + 1, index - 1))
         if slot.finished:
-            insort(self._finished, index)
+            self._finished.append(index)
 
     def restarts(self, slot: Slot) -> list[Path]:
         """Return the restart file of the nearest finished point that has one."""
-        index = self._place[slot]
-        middle = bisect_left(self._finished, index)
-        near = sorted(self._finished[max(0, middle - 4) : middle + 4], key=lambda i: abs(i - index))
+        moves = self._positions[self._finished] - self._positions[self._place[slot]]
+        distances = np.linalg.norm(moves, axis=-1).max(axis=-1)
+        near = [self._finished[i] for i in np.argsort(distances)[:8] if distances[i] <= _NEAR]
         slots = (self.slots[i] for i in near if self.slots[i].restart.is_file())
         return [slot.restart for slot in islice(filter(self._is_fit, slots), 1)]
 
@@ -128,7 +129,10 @@ class Runner:
             if slot in wanted or slot.finished:
                 engine = self._engine_for(point)
                 groups[point.system, engine.family(point), engine.spins(point)].append(slot)
-        chains = [Chain(slots, spins == 2) for (*_, spins), slots in groups.items()]
+        chains = [
+            Chain(slots, [points[slot].atoms.positions for slot in slots], spins == 2)
+            for (*_, spins), slots in groups.items()
+        ]
         client = self._connected([points[slot] for slot in wanted])
         done = len(points) - len(wanted)
         tell(f"{done} of {len(points)} points are done; running {len(wanted)}.")

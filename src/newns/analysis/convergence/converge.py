@@ -20,13 +20,7 @@ from newns.analysis.convergence.quantities import (
 )
 from newns.arrays import RealArray
 from newns.electronic.calculation import Mesh
-from newns.errors import (
-    InputError,
-    held_warnings,
-    require_non_negative,
-    require_positive,
-    warn,
-)
+from newns.errors import InputError, held_warnings, require_non_negative, require_positive, warn
 from newns.formatting import mesh_name
 from newns.mapping.mesh import MeshLike, mesh_shape
 from newns.observables.friction.formulas import find_formula

@@ -1,6 +1,7 @@
 """The surface of a crystal that has no bottom, from a slab and a bulk run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar, cast
 
@@ -105,9 +106,8 @@ class HalfCrystal:
     def joined_at(self, depth: float) -> "HalfCrystal":
         """Return the same runs, joined `depth` layers below the top one."""
         with naming(self.path):
-            junction, join = joined(
-                self.junction, self.slab, self.layers, _depth(self.layers, depth)
-            )
+            depth = _depth(self.layers, depth)
+            junction, join = joined(self.junction, self.slab, self.layers, depth)
         return replace(self, junction=junction, join=join)
 
     def other_joins(self) -> list["HalfCrystal"]:
@@ -115,10 +115,8 @@ class HalfCrystal:
         step = 1.0 if len(self.layers.inner) > 3 else 0.5
         others = []
         for depth in (self.depth - step, self.depth + step):
-            try:
+            with suppress(InputError):  # outside the slab, or in its relaxed layers
                 others.append(self.joined_at(depth))
-            except InputError:
-                continue  # outside the slab, or in its relaxed layers
         return others
 
     def with_slab(self, slab: Calculation) -> "HalfCrystal":

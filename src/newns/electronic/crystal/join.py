@@ -130,9 +130,8 @@ def joined(
         fermi_offset=slab.fermi_energy - fermi_energy,
     )
     bulk_share = 0.5 + (layers.layer[site] - depth) / (2 * width)
-    return replace(
-        junction, fermi_energy=fermi_energy, bulk=bulk, bulk_share=bulk_share, moved=moved
-    ), report
+    aligned = replace(junction, fermi_energy=fermi_energy, bulk=bulk)
+    return replace(aligned, bulk_share=bulk_share, moved=moved), report
 
 
 def _check_positive(cells: IntArray, overlaps: Array) -> None:
@@ -157,10 +156,8 @@ def _typical(differences: RealArray, kinds: IntArray, shares: RealArray) -> floa
 
     In a thin slab the few diffuse orbitals reach the vacuum, and would pull a mean by 0.1 eV.
     """
-    totals = np.bincount(kinds, shares)
-    return float(
-        np.median(np.bincount(kinds, shares * differences)[totals > 0] / totals[totals > 0])
-    )
+    totals, sums = np.bincount(kinds, shares), np.bincount(kinds, shares * differences)
+    return float(np.median(sums[totals > 0] / totals[totals > 0]))
 
 
 def _overlap_mismatch(
@@ -190,9 +187,7 @@ def _places(
 ) -> tuple[IntArray, IntArray, IntArray]:
     """Return the slab's orbitals on lattice sites, their places in the bulk, and their sites."""
     rows, places, sites = [], [], []
-    for site, (atom, kind, cell) in enumerate(
-        zip(layers.sites, layers.basis, layers.cells, strict=True)
-    ):
+    for site, (atom, kind) in enumerate(zip(layers.sites, layers.basis, strict=True)):
         own, theirs = slab.orbitals.on_atoms(atom), primitive.on_atoms(kind)
         a, b = slab.orbitals[own], primitive[theirs]
         if not (np.array_equal(a.l, b.l) and np.array_equal(a.m, b.m)):
@@ -202,7 +197,7 @@ def _places(
                 "order. Run the bulk in the slab's program and basis."
             )
         rows.append(own)
-        places.append(np.c_[np.tile(cell, (len(own), 1)), theirs])
+        places.append(np.c_[np.tile(layers.cells[site], (len(own), 1)), theirs])
         sites.append(np.full(len(own), site))
     return np.concatenate(rows), np.concatenate(places), np.concatenate(sites)
 

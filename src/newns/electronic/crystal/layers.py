@@ -61,9 +61,7 @@ class Layers:
         """Analyse a slab that is whole, and repeats with the two vectors of `plane`."""
         fit = fit_lattice(slab, plane, bulk)
         sites = np.flatnonzero(fit.on_site)
-        basis, cells, offsets = fit.lattice.nearest_sites(
-            slab.positions[sites], slab.numbers[sites]
-        )
+        basis, _, offsets = fit.lattice.nearest_sites(slab.positions[sites], slab.numbers[sites])
         ideal = slab.positions[sites] - offsets
         normal = np.cross(*plane) / np.linalg.norm(np.cross(*plane))
         normal *= _upward(slab, fit.on_site, ideal @ normal, slab.positions @ normal)
@@ -71,9 +69,8 @@ class Layers:
         cell = surface_cell(fit.lattice.cell, normal)
         heights, period = ideal @ normal, cell[2] @ normal
         climbs = np.floor((fit.lattice.positions @ normal - heights.min() + _SAME_HEIGHT) / period)
-        lattice = Lattice(
-            cell, fit.lattice.positions - np.outer(climbs, cell[2]), fit.lattice.numbers
-        )
+        lowered = fit.lattice.positions - np.outer(climbs, cell[2])
+        lattice = Lattice(cell, lowered, fit.lattice.numbers)
         cells = ((ideal - lattice.positions[basis]) @ np.linalg.inv(cell)).round().astype(int)
 
         planes, plane_of = _planes(lattice.positions @ normal)

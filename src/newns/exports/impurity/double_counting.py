@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from newns.arrays import Array
-from newns.errors import InputError, require_finite
+from newns.errors import InputError, require_finite, spelled
 from newns.exports.impurity.interaction import Interaction
 
 Term = tuple[Array, float]
@@ -65,24 +65,16 @@ def _uniform(shifts: Array, densities: Array) -> Array:
 
 NONE = DoubleCounting("none", partial(_fixed, 0.0))
 HARTREE_FOCK = DoubleCounting("hartree-fock", _hartree_fock, own_density=True)
-RULES = {
-    rule.name: rule
-    for rule in (
-        NONE,
-        DoubleCounting("fll", _fully_localised),
-        DoubleCounting("amf", _around_mean_field),
-        HARTREE_FOCK,
-    )
-}
+_FLL, _AMF = DoubleCounting("fll", _fully_localised), DoubleCounting("amf", _around_mean_field)
+RULES = {rule.name: rule for rule in (NONE, _FLL, _AMF, HARTREE_FOCK)}
 
 
 def find_rule(choice: str | float | None) -> DoubleCounting:
     """Return the rule of that name, or the one that lowers all levels by that many eV."""
-    name = str(choice).strip().lower().replace("_", "-").replace("−", "-")
-    if name in RULES:
+    if (name := spelled(choice)) in RULES:
         return RULES[name]
     try:
-        shift = float(name)
+        shift = float(str(choice).replace("−", "-"))
     except ValueError:
         raise InputError(
             f"there is no double counting '{choice}'. Use {', '.join(RULES)} or a number of eV."

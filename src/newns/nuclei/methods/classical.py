@@ -9,14 +9,7 @@ from newns.arrays import IntArray, RealArray
 from newns.nuclei.limits import require_friction
 from newns.nuclei.methods.compiled import compiled, inlined
 from newns.nuclei.methods.contract import Ending, Path, Setup
-from newns.nuclei.methods.tabulated import (
-    Axes,
-    blend,
-    energy_and_force,
-    move,
-    new_cursor,
-    tabulate,
-)
+from newns.nuclei.methods.tabulated import Axes, blend, energy_and_force, move, new_cursor, tabulate
 from newns.units import AMU, FS_PER_PS
 
 

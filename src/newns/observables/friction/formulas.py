@@ -7,7 +7,7 @@ from inspect import getfullargspec
 from typing import Any
 
 from newns.electronic.calculation import Calculation
-from newns.errors import InputError
+from newns.errors import InputError, look_up
 from newns.model.model import Model
 from newns.observables.friction.from_models import MODEL_KEYWORDS, model_tensor
 from newns.observables.friction.golden_rule import GOLDEN_RULE, golden_rule_tensor
@@ -46,10 +46,7 @@ FORMULAS = {
 
 def find_formula(method: str) -> Formula:
     """Return a formula, however its name is spelt."""
-    name = str(method).strip().lower().replace("_", "-").replace(" ", "-")
-    if name not in FORMULAS:
-        raise InputError(f"there is no friction formula '{method}'. Use {', '.join(FORMULAS)}.")
-    return FORMULAS[name]
+    return look_up(FORMULAS, method, "friction formula")
 
 
 def friction(

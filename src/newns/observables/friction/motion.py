@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import eigh
 
 from newns.arrays import ComplexArray, IntArray, RealArray
@@ -169,8 +168,7 @@ class Motion:
     ) -> bool:
         """Whether H′_a(gk) U = U Σ_b turn_ab H′_b(k), for the slopes at the generic k."""
         image = operation.turn(GENERIC_K)
-        shifts = operation.shifts[self.mean.orbitals.atom]
-        unitary = matrix @ sparse.diags_array(np.exp(-2j * np.pi * shifts @ image))
+        unitary = operation.on_bloch_sums(matrix, self.mean.orbitals, GENERIC_K)
         shape = (-1, *slopes.shape[-2:])
         mixed = np.einsum("ab,sbij->saij", turn, slopes).reshape(shape)
         return all(

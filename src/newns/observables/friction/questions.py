@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from newns.arrays import RealArray
 from newns.electronic.calculation import Mesh
-from newns.errors import InputError, require_non_negative, require_positive
+from newns.errors import InputError, look_up, require_non_negative, require_positive
 from newns.observables.frame import thermal_energy
 from newns.observables.friction.rates import NO_FRICTION
 from newns.observables.friction.substrate import Answer, Conditions, Substrate
@@ -93,10 +93,7 @@ QUESTIONS = {question.name: question for question in (LONE, IN_PHASE)}
 
 def find_question(motion: str) -> Question:
     """Return a question, however its name is spelt."""
-    name = str(motion).strip().lower().replace("_", "-").replace(" ", "-")
-    if name not in QUESTIONS:
-        raise InputError(f"there is no motion '{motion}'. Use {' or '.join(QUESTIONS)}.")
-    return QUESTIONS[name]
+    return look_up(QUESTIONS, motion, "motion")
 
 
 def checked_smearings(smearings: Any) -> RealArray:

@@ -14,7 +14,7 @@ from newns.mapping.mesh import sampled_axes
 from newns.observables.frame import thermal_energy
 from newns.observables.friction import same_k
 from newns.observables.friction.lone import Density, LoneSum, slab_densities
-from newns.observables.friction.motion import Motion
+from newns.observables.friction.motion import Folding, Motion
 from newns.observables.friction.rates import friction_rate
 from newns.observables.friction.territory import Territory, neighbour_distance
 from newns.observables.meshes import friction_meshes
@@ -77,7 +77,7 @@ class Substrate:
 
     def lone(self, mesh: Mesh, asked: Conditions) -> Answer:
         """Return γ of one adsorbate."""
-        total = LoneSum(self.motion, self._densities, self._territory, self.motion.folding(mesh))
+        total = LoneSum(self.motion, self._densities, self._territory, self._lone_folding(mesh))
         sharp, soft = self._rates(total.traces(asked.quanta, asked.thermal, asked.smearings))
         return Answer(sharp, softened=soft)
 
@@ -140,6 +140,9 @@ class Substrate:
     @property
     def _orbitals(self) -> Orbitals:
         return self.motion.mean.orbitals
+
+    def _lone_folding(self, mesh: Mesh) -> Folding:
+        return self.motion.folding(mesh)
 
     def _densities(
         self, kpoints: RealArray, energies: RealArray, smearings: RealArray

@@ -13,14 +13,7 @@ from newns.files import read_text
 from newns.readers.abacus.log import symbol_of
 from newns.readers.elements import Elements, cell_keys
 from newns.readers.folders import MAX_RUN_BYTES
-from newns.readers.parsing import (
-    damaged,
-    integers,
-    last_number,
-    numbers,
-    parsing,
-    spin_orbit,
-)
+from newns.readers.parsing import damaged, integers, last_number, numbers, parsing, spin_orbit
 
 _OLD_HEADER = re.compile(r"Matrix Dimension of \S+ +(\d+)\s+Matrix number of \S+ +(\d+)")
 

@@ -32,9 +32,7 @@ def read_shells(kind: str) -> list[Shell]:
     shells: dict[tuple[str, ...], Shell] = {}
     for index, letter, body in zip(functions[1::3], functions[2::3], functions[3::3], strict=True):
         # A huge exponent of an all-electron basis overflows its column.
-        pairs = [re.findall(r"-?\d+\.\d{6}", line) for line in body.splitlines()]
-        primitives = np.array([pair for pair in pairs if len(pair) == 2], dtype=float).reshape(
-            -1, 2
-        )
+        rows = [re.findall(r"-?\d+\.\d{6}", line) for line in body.splitlines()]
+        primitives = np.array([row for row in rows if len(row) == 2], float).reshape(-1, 2)
         shells.setdefault(tuple(index.split()), Shell(SHELL_LETTERS.index(letter), *primitives.T))
     return list(shells.values())

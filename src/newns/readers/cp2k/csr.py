@@ -151,10 +151,7 @@ def read_triplets(path: Path, size: int) -> Triplets:
         rows, columns, values = _text(path)
     if not np.isfinite(values).all():
         raise InputError(f"{path} holds NaN or infinity. The run diverged: repeat it.")
-    if (
-        len(rows)
-        and not 1 <= min(rows.min(), columns.min()) <= max(rows.max(), columns.max()) <= size
-    ):
+    if any(len(each) and not 1 <= each.min() <= each.max() <= size for each in (rows, columns)):
         raise InputError(
             f"{path} has an element outside the {size} orbitals that the log lists. "
             "Take the log and the matrices from one run."

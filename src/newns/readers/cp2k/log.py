@@ -96,8 +96,7 @@ class Log:
             r"SCF run (?:NOT )?converged|outer SCF loop (?:converged|FAILED)|Leaving inner SCF",
             self.text,
         )
-        converged = not verdicts or not re.search("NOT|FAILED", verdicts[-1])
-        if not converged:
+        if verdicts and re.search("NOT|FAILED", verdicts[-1]):
             raise InputError(
                 f"The SCF in {self.path} did not converge. Raise MAX_SCF or lower the mixing's "
                 "ALPHA, and run it again from its restart file (SCF_GUESS RESTART)."
@@ -164,13 +163,14 @@ class Log:
             atoms.set_masses(np.where(isotope, values[:, 4], atoms.get_masses()))
         return atoms, np.array([int(row.split()[1]) for row in rows])
 
+    @property
+    def _kinds(self) -> dict[int, str]:
+        parts = re.split(_KIND, self.text)
+        return dict(zip(map(int, parts[1::2]), parts[2::2], strict=True))
+
     def shells(self) -> dict[int, list[Shell]]:
         """Return the orbital basis of each kind, in the order of the matrices."""
-        parts = re.split(_KIND, self.text)
-        shells = {
-            int(kind): read_shells(part)
-            for kind, part in zip(parts[1::2], parts[2::2], strict=True)
-        }
+        shells = {kind: read_shells(part) for kind, part in self._kinds.items()}
         if not any(shells.values()):
             raise self._lacks("the basis set", advice.PRINT_LEVEL)
         return shells
@@ -282,8 +282,7 @@ class Log:
         if "vdW POTENTIAL|" in self.text:
             parts.append("vdW")
         bases = re.findall(r"Atomic kind: (\S+) .*\n +Orbital Basis Set +(\S+)", self.text)
-        kinds = dict(enumerate(re.split(_KIND, self.text)[2::2], 1))
-        atoms, of_atoms = self.structure()
+        (atoms, of_atoms), kinds = self.structure(), self._kinds
         potentials = {
             symbol: found[1]
             for symbol, kind in dict(zip(atoms.symbols, of_atoms, strict=True)).items()

@@ -10,6 +10,7 @@ from newns.arrays import IntArray, RealArray
 from newns.electronic.calculation import Calculation, Mesh
 from newns.errors import InputError, naming
 from newns.files import PathLike, existing, read_text
+from newns.formatting import mesh_name
 from newns.readers.cp2k import advice, images, spectrum
 from newns.readers.cp2k.basis import Shell
 from newns.readers.cp2k.csr import list_files, of_project
@@ -172,7 +173,7 @@ def _mesh(log: Log, space: str) -> tuple[Mesh | None, list[str]]:
     if mesh is None or np.allclose(kpoints[0] * mesh, np.rint(kpoints[0] * mesh), atol=1e-2):
         return mesh, []
     return mesh, [
-        f"The run's {'×'.join(map(str, mesh))} mesh is shifted off Γ, as CP2K's even "
+        f"The run's {mesh_name(mesh)} mesh is shifted off Γ, as CP2K's even "
         "Monkhorst–Pack meshes are. Models use the Γ-centred mesh of that size."
     ]
 

@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from ase import Atoms
 
-from newns.electronic.calculation import Calculation
+from newns.electronic.calculation import Calculation, Mesh
 from newns.errors import InputError, naming
+from newns.formatting import mesh_name
 from newns.readers.fermi import one_fermi_level
 from newns.readers.folders import head, matching, only_run, plain_name, unpacked
 from newns.readers.gpaw import extract
@@ -108,13 +109,13 @@ def _calculation(
     wraps = np.rint(atoms.get_scaled_positions(wrap=False) - arrays["wrapped"])
     phases = np.exp(2j * np.pi * arrays["kpoints"] @ wraps[orbitals.atom].T)
     gauge = phases[:, :, None] * phases.conj()[:, None, :]
-    a, b, c = map(int, arrays["mesh"])
-    interpolation = Interpolation(atoms, orbitals.atom, arrays["kpoints"], (a, b, c))
+    mesh = tuple(map(int, arrays["mesh"]))
+    interpolation = Interpolation(atoms, orbitals.atom, arrays["kpoints"], cast(Mesh, mesh))
     *hamiltonian, overlap = (
         interpolation.matrix(matrices * gauge)
         for matrices in (*arrays["hamiltonian"], arrays["overlap"])
     )
-    notes = [f"H(R) and S(R) were made from the run's density, on a {a}×{b}×{c} mesh."]
+    notes = [f"H(R) and S(R) were made from the run's density, on a {mesh_name(mesh)} mesh."]
     level = one_fermi_level(arrays["fermi_levels"], notes) if fermi_energy is None else fermi_energy
     method = method_of(str(arrays["functional"]), str(arrays["basis"]))
     calc = Calculation(

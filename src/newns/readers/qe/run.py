@@ -102,13 +102,11 @@ def read_qe(path: Path, *, fermi_energy: float | None = None) -> Bands:
         rows = orbitals.on_atoms(possible_adsorbates(schema.atoms, schema.species))
         source = ProjectionFile(file, header)
         found = project(source, header, standard, rows, _by_spin(schema.occupations, header))
-        energies = found.levels.energies
+        energies, charges = found.levels.energies, None
         if schema.eigenvalues is not None:
             if not abs(energies - _by_spin(schema.eigenvalues, header)).max() < 1e-3:
                 raise _stale()
             charges = lowdin_charges(found.density, schema.atoms, orbitals, schema.folding)
-        else:
-            charges = None
         kpoints = np.linalg.solve(schema.reciprocal.T, found.levels.kpoints.T).T
         if schema.kmesh is None and not schema.folding.covers_zone(kpoints, found.levels.weights):
             raise _band_path()
@@ -164,9 +162,8 @@ def _refuse_other_tasks(schema: Schema, folders: list[Path]) -> None:
         raise _band_path()
     inputs = _starting_with(b"&projwfc", folders)
     for flag, cause in _OTHER_PROJECTIONS.items():
-        if inputs and all(
-            re.search(rf"(?im)^[^!\n]*{flag}\s*=\s*\.?t", read_text(f)) for f in inputs
-        ):
+        is_set = re.compile(rf"(?im)^[^!\n]*{flag}\s*=\s*\.?t").search
+        if inputs and all(is_set(read_text(file)) for file in inputs):
             with naming(inputs[0]):
                 raise InputError(f"{flag} {cause}. Run projwfc.x again with {_PROJWFC_INPUT}.")
 

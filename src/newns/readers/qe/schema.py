@@ -105,10 +105,8 @@ def _new(document: _Document, path: Path) -> Schema:
         raise spin_orbit("set noncolin = .false. and lspinorb = .false.")
     task = document.text("input/control_variables/calculation")
     consistent = task not in ("nscf", "bands")
-    if (
-        consistent
-        and document.text("output/convergence_info/scf_conv/convergence_achieved") == "false"
-    ):
+    achieved = document.text("output/convergence_info/scf_conv/convergence_achieved")
+    if consistent and achieved == "false":
         raise unconverged(path)
     sites = "output/atomic_structure/atomic_positions/atom"
     species = [element.attributes["name"].strip() for element in document.all(sites)]

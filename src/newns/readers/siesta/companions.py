@@ -15,12 +15,7 @@ from newns.errors import InputError
 from newns.files import read_text
 from newns.readers.folders import companion, head, matching, plain_name
 from newns.readers.interpolation import mesh_of
-from newns.readers.parsing import (
-    damaged,
-    integers,
-    numbers,
-    parsing,
-)
+from newns.readers.parsing import damaged, integers, numbers, parsing
 from newns.readers.printed import Levels
 from newns.readers.siesta.fdf import Fdf
 from newns.readers.siesta.log import Log, logs_in

@@ -101,9 +101,7 @@ def fermi_level(folder: Path) -> float | None:
         with parsing(path):
             return float(numbers(read_text(path).split("\n", 6)[5])[3])
     found = last_number("E-fermi :", text_of(folder, "OUTCAR"))
-    if found is None:
-        return last_number('name="efermi">', text_of(folder, "vasprun.xml"))
-    return found
+    return last_number('name="efermi">', text_of(folder, "vasprun.xml")) if found is None else found
 
 
 def total_energy(folder: Path, outcar: str) -> float | None:

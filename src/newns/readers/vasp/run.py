@@ -138,14 +138,8 @@ def _method(outcar: str, radial: dict[str, str]) -> dict[str, object]:
     tags = dict(re.findall(r"(?m)^ *(GGA|METAGGA|LEXCH) *= *([A-Za-z0-9]{2,})", outcar))
     functional = tags.get("METAGGA") or tags.get("GGA") or tags.get("LEXCH")
     cutoff = last_number("ENCUT +=", outcar)
-    return {
-        "radial_functions": radial,
-        **method_of(
-            functional,
-            f"plane waves, {cutoff:g} eV" if cutoff else None,
-            {symbol: title for title, symbol in titles},
-        ),
-    }
+    basis, potentials = cutoff and f"plane waves, {cutoff:g} eV", {s: title for title, s in titles}
+    return {"radial_functions": radial, **method_of(functional, basis or None, potentials)}
 
 
 def _radial_notes(radial: dict[str, str]) -> list[str]:

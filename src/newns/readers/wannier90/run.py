@@ -143,9 +143,8 @@ def _channel(path: Path, seed: str, spin: int) -> _Channel:
     with parsing(win_path):
         if win.flag("spinors"):
             raise spin_orbit("spinors = true")
-        if win.flag("transport") or (
-            win.flag("bands_plot") and "cut" in win.word("bands_plot_mode")
-        ):
+        is_cut = win.flag("bands_plot") and "cut" in win.word("bands_plot_mode")
+        if win.flag("transport") or is_cut:
             raise InputError(
                 "transport and bands_plot_mode = cut move the functions to other cells. "
                 "Switch them off and run Wannier90 again with `restart = plot`."
@@ -162,10 +161,8 @@ def _channel(path: Path, seed: str, spin: int) -> _Channel:
         if not at_images and (images := companion(folder, f"{seed}_wsvec.dat")):
             hopping = at_nearest_images(hopping, images)
         elif not at_images and win.flag("use_ws_distance", default=True):
-            bands = []
-            hopping = _reinterpolated(
-                hopping, Atoms(None, centres, cell=atoms.cell, pbc=True), win.mesh()
-            )
+            sites = Atoms(None, centres, cell=atoms.cell, pbc=True)
+            hopping, bands = _reinterpolated(hopping, sites, win.mesh()), []
             warn(
                 f"{seed}_wsvec.dat is missing, so the nearest images were found again from the "
                 "centres. Put it beside _hr.dat to have exactly Wannier90's bands."
@@ -197,7 +194,6 @@ def _reinterpolated(hopping: Elements, sites: Atoms, mesh: Mesh) -> Elements:
         raise InputError("it has fewer cells than mp_grid has points. Use one run's files.")
     kpoints = np.indices(mesh).reshape(3, -1).T / mesh
     interpolation = Interpolation(sites, np.arange(hopping.size), kpoints, mesh)
-    cells, rows, columns, values = interpolation.matrix(
-        hopping.matrices()[0].at(kpoints)
-    ).elements()
+    on_mesh = hopping.matrices()[0].at(kpoints)
+    cells, rows, columns, values = interpolation.matrix(on_mesh).elements()
     return Elements(hopping.size, cell_keys(cells), rows, columns, values[None])

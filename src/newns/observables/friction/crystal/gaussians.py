@@ -53,9 +53,7 @@ def _candidates(grid: RealArray, mixture: RealArray, near: list[RealArray]) -> I
     from scipy.interpolate import AAA  # slow to import
 
     for digits in range(4, 13):
-        with warnings.catch_warnings(
-            action="ignore", category=RuntimeWarning
-        ):  # the caller checks the error
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             poles = AAA(grid, mixture, rtol=10.0**-digits, max_terms=200, clean_up=False).poles()
         yield poles[poles.imag > np.diff(near[0][:2])]
     yield np.concatenate([row[::5] + 16j * (row[1] - row[0]) for row in near])

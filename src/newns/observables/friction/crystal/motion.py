@@ -42,19 +42,12 @@ class MovingDevice:
         surfaces = device.surfaces(z, spin)
         inside = np.linalg.inv(device.inverse_green(z, spin, surfaces))
         ends = np.cumsum([stack.lower.shape[1] for stack in device.stacks])
-        parts = []
-        for stack, port, surface, tails in zip(
-            device.stacks,
-            device.ports,
-            surfaces,
-            np.split(self.tails[spin], ends[:-1]),
-            strict=True,
-        ):
+        parts, own_tails = [], np.split(self.tails[spin], ends[:-1])
+        sides = zip(device.stacks, device.ports, surfaces, own_tails, strict=True)
+        for stack, port, surface, tails in sides:
             down, up = stack.links(z, spin)
-            seen = adjoint(tails) @ surface
-            parts.append(
-                (port @ (down @ (surface @ tails)), seen @ up @ adjoint(port), seen @ tails)
-            )
+            seen, falling = adjoint(tails) @ surface, port @ (down @ (surface @ tails))
+            parts.append((falling, seen @ up @ adjoint(port), seen @ tails))
         falling, rising, below = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
         across = inside @ falling
         return np.block([[inside, -across], [-rising @ inside, below + rising @ across]])
@@ -103,21 +96,12 @@ class CrystalMotion:
         spins, directions = self.first.spins, len(self.weights)
         slopes = np.zeros((spins, directions, len(self.orbitals), len(self.orbitals)), complex)
         slopes[..., :size, :size] = np.tensordot(self.weights, hamiltonians, 1).swapaxes(0, 1)
-        for direction, own in enumerate(
-            np.arange(size, len(self.orbitals)).reshape(directions, -1)
-        ):
-            slopes[:, direction, self._reaching, own] = slopes[
-                :, direction, own, self._reaching
-            ] = 1
-        reaches = np.hstack(
-            [
-                np.tensordot(self.weights, p[:, self._reaching], 1).reshape(-1, p.shape[-1])
-                for p in ports
-            ]
-        )
-        hoppings = [
-            block_diag(*(stack.coupling[spin] for stack in stacks)) for spin in range(spins)
-        ]
+        rows, tails = self._reaching, np.arange(size, len(self.orbitals)).reshape(directions, -1)
+        for direction, own in enumerate(tails):
+            slopes[:, direction, rows, own] = slopes[:, direction, own, rows] = 1
+        pushed = np.concatenate([np.tensordot(self.weights, p[:, rows], 1) for p in ports], axis=-1)
+        reaches = pushed.reshape(-1, pushed.shape[-1])
+        hoppings = [block_diag(*(each.coupling[spin] for each in stacks)) for spin in range(spins)]
         return MovingDevice(mean, slopes, adjoint(reaches @ np.array(hoppings)))
 
     def mixing(self, turn: RealArray) -> Any:
@@ -138,7 +122,6 @@ class CrystalMotion:
             which, kept = np.nonzero(abs(weights) > _FAINT * abs(weights).max())
             columns = vectors[which, :, kept].T
             own = which == np.arange(len(energies))[:, None]
-            found.append(
-                (np.concatenate([[columns], slopes @ columns]), own * weights[which, kept])
-            )
+            pushed = np.concatenate([[columns], slopes @ columns])
+            found.append((pushed, own * weights[which, kept]))
         return found

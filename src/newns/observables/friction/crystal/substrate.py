@@ -16,7 +16,8 @@ from newns.errors import InputError
 from newns.mapping.mesh import sampled_axes
 from newns.observables.friction.crystal.in_phase import in_phase_traces
 from newns.observables.friction.crystal.motion import CrystalMotion
-from newns.observables.friction.lone import Density, LoneSum
+from newns.observables.friction.lone import Density
+from newns.observables.friction.motion import Folding
 from newns.observables.friction.substrate import Answer, Conditions, Substrate
 from newns.observables.meshes import scaled_mesh
 
@@ -27,24 +28,19 @@ _IN_PHASE_LENGTH = 90.0  # Å, the side of the supercell of the mesh that is the
 class Crystal(Substrate):
     """Its `runs` are half-crystals. Their slabs' `motion` gives the directions and the symmetry."""
 
-    def lone(self, mesh: Mesh, asked: Conditions) -> Answer:
-        """Return γ of one adsorbate."""
+    def _lone_folding(self, mesh: Mesh) -> Folding:
         folding = self.motion.folding(mesh)
         operations: list[Operation] = [
             _WithTails(**vars(operation), mixing=self._joined.mixing(turn))
             for operation, turn in zip(folding.operations, folding.turns, strict=True)
         ]
-        folding = replace(folding, operations=operations)
-        total = LoneSum(self.motion, self._densities, self._territory, folding)
-        sharp, soft = self._rates(total.traces(asked.quanta, asked.thermal, asked.smearings))
-        return Answer(sharp, softened=soft)
+        return replace(folding, operations=operations)
 
     def in_phase(self, mesh: Mesh, asked: Conditions) -> Answer:
         """Return γ of the overlayer, from this mesh and its refinements."""
         a, b, c = (count + count % 2 for count in mesh)
-        traces, errors = in_phase_traces(
-            self._joined, asked, (a, b, c), self.motion.folding((a, b, c))
-        )
+        even = a, b, c
+        traces, errors = in_phase_traces(self._joined, asked, even, self.motion.folding(even))
         return Answer(self._rates(traces)[None], mesh_error=self._rates(errors)[None])
 
     def at_fermi_level(self, mesh: Mesh, smearings: RealArray) -> Answer:
@@ -71,9 +67,8 @@ class Crystal(Substrate):
 
     def other_joins(self) -> list[Substrate]:
         """Return the same motion with the bulk joined higher and lower."""
-        return [
-            Crystal([other, *self.runs[1:]], self.motion) for other in self.runs[0].other_joins()
-        ]
+        first, *others = self.runs
+        return [Crystal([joined, *others], self.motion) for joined in first.other_joins()]
 
     @cached_property
     def _joined(self) -> CrystalMotion:
