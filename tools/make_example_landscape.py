@@ -1,10 +1,12 @@
-"""Make src/newns/data/H_height.h5, of H above the fcc site of Cu(111).
+"""Make one of the landscapes in src/newns/data.
 
-Usage: python tools/make_example_landscape.py FRICTION [RUN RUN ...]
+    python tools/make_example_landscape.py H_height FRICTION [RUN RUN ...]
+    python tools/make_example_landscape.py H_grid RESULTS
+    python tools/make_example_landscape.py CO_grid RESULTS
 
 FRICTION is the results folder of examples/grids/h_friction.toml, which gives the lone friction.
 The runs are those of examples/h_height.toml; without them, the shipped models are kept.
-H_grid.h5 and CO_grid.h5 are the landscapes of the other two scans in examples/grids.
+RESULTS is the results folder of the grid's scan in examples/grids.
 """
 
 import sys
@@ -15,7 +17,7 @@ import numpy as np
 
 import newns
 
-TARGET = Path(__file__).resolve().parents[1] / "src" / "newns" / "data" / "H_height.h5"
+DATA = Path(__file__).resolve().parents[1] / "src" / "newns" / "data"
 BATH_SIZE, WINDOW = 400, 10.0
 
 
@@ -43,11 +45,21 @@ def compact_landscape(runs):
     return small
 
 
-def main(friction, *runs):
+def line(friction, *runs):
     path = compact_landscape(runs) if runs else newns.example_landscape()
-    replace(path, lone=newns.load(friction).lone).save(TARGET)
-    print(f"{TARGET.name}: {TARGET.stat().st_size / 1000:.0f} kB, heights {path.coordinates}")
+    return replace(path, lone=newns.load(friction).lone)
+
+
+def grid(results):
+    full = newns.load(results)
+    small = replace(full, models=tuple(map(compact, full.models)))
+    error = abs(small.hybridization_energy - full.hybridization_energy).max()
+    print(f"The compact bath moves E_hyb by {error:.1g} eV.")
+    return small
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    name, *folders = sys.argv[1:]
+    target = DATA / f"{name}.h5"
+    {"H_height": line, "H_grid": grid, "CO_grid": grid}[name](*folders).save(target)
+    print(f"{target.name}: {target.stat().st_size / 1000:.0f} kB")

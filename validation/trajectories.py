@@ -2,8 +2,8 @@
 
     python validation/trajectories.py [SECTION...] [--keep FOLDER]
 
-All sections together take about 15 minutes on one core. `relaxation`, `beam`, `sticking` and
-`molecule` depend on the shipped landscapes. With --keep, finished ensembles are reused.
+All sections together take about 25 minutes on one core. Those from `relaxation` on depend on the
+shipped landscapes. With --keep, finished ensembles are reused.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pages import write_markdown
 import newns
 from newns.nuclei.ensemble.results import mean_of
 from newns.report.figure import new_figure, save_figure
+from newns.report.landscapes import grid_figure
 from newns.report.trajectories import draw_mean
 from newns.units import AMU, HBAR
 
@@ -198,16 +199,16 @@ def sticking(kept):
 
 def molecule(kept):
     landscape, rows = newns.example_landscape("CO_grid"), []
-    for energy in (0.02, 0.1, 0.3):
+    for level, energy in ((1, 0.02), (1, 0.1), (1, 0.6), (2, 0.1), (2, 0.6)):
         run = newns.run_trajectories(
-            landscape, "langevin", start="beam", energy=energy, level=1, count=1000, duration=5000,
-            folder=kept(f"molecule-{energy}"),
+            landscape, "langevin", start="beam", energy=energy, level=level, count=1000,
+            duration=5000, folder=kept(f"molecule-{level}-{energy}"),
         )  # fmt: skip
         back = run.trajectories["outcome"] == "left_above"
         first = run.trajectories["initial_energy_eV"] - energy
         drained = mean_of((first - run.trajectories["vibrational_energy_eV"])[back], False)
         levels = run.distributions["level"]
-        stayed = levels.probabilities[1], levels.errors[1]
+        stayed = levels.probabilities[level], levels.errors[level]
         leaving = run.distributions["translational_energy_eV"].mean
         cells = (
             run.sticking,
@@ -217,12 +218,38 @@ def molecule(kept):
             drained,
             stayed,
         )
-        rows.append([f"{energy:g}", *(shown(cell, 3) for cell in cells)])
+        rows.append([level, f"{energy:g}", *(shown(cell, 3) for cell in cells)])
     header = [
-        "Beam (eV)", "Sticking", "Unsettled", "Left the scanned bonds", "Leaves with (eV)",
-        "Vibration loses (eV)", "Still v = 1",
+        "v", "Beam (eV)", "Sticking", "Unsettled", "Left the scanned bonds", "Leaves with (eV)",
+        "Vibration loses (eV)", "Still in v",
     ]  # fmt: skip
     write_markdown("trajectories-molecule", header, rows)
+
+
+def methods(kept):
+    """Compare the three methods on each grid, for one approach to the surface."""
+    rows = []
+    for name, start, duration, counts in (
+        ("H_grid", {"energy": 2.0, "site": [0, 0]}, 60, (1000, 4, 60)),
+        ("CO_grid", {"energy": 0.6, "level": 1}, 400, (1000, 8, 20)),
+    ):
+        landscape = newns.example_landscape(name)
+        for method, count in zip(NAMES, counts, strict=True):
+            run = newns.run_trajectories(
+                landscape, method, start="beam", count=count, duration=duration,
+                folder=kept(f"methods-{name}-{method}"), **start,
+            )  # fmt: skip
+            cells = shown(run.energy_loss, 3), shown(run.probabilities["left_above"], 2)
+            rows.append([f"`{name}`", NAMES[method], f"{count:,}", *cells])
+            print(rows[-1], flush=True)
+    header = ["Grid", "Method", "Trajectories", "Loss (eV)", "Came back"]
+    write_markdown("trajectories-methods", header, rows)
+
+
+def contours(_):
+    for name in ("H", "CO"):
+        figure = grid_figure(newns.example_landscape(f"{name}_grid"))
+        save_figure(figure, ROOT / f"docs/figures/grid-{name.lower()}.png")
 
 
 def run_sections(description, *jobs):
@@ -237,4 +264,5 @@ def run_sections(description, *jobs):
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, desorption, scattering, limit, relaxation, beam, sticking, molecule)
+    on_grids = sticking, molecule, methods, contours
+    run_sections(__doc__, desorption, scattering, limit, relaxation, beam, *on_grids)

@@ -91,7 +91,7 @@ def print_ensemble(ensemble: "Ensemble") -> None:
     names = {
         "left_above": f"left at {high:g} Å (desorbed or scattered, on a height)",
         "left_below": f"left at {low:g} Å",
-        "trapped": "trapped (stuck): too slow to leave",
+        "trapped": "trapped: too slow to leave the range",
         "undecided": "still inside, with the energy to leave",
         "left_aside": "left by another coordinate (dissociated, on a bond)",
     }

@@ -26,7 +26,7 @@ def verify_points(
     chosen = {"all": points, "doubtful": list(doubted), "none": []}[which]
     waiting = {slot(point): point for point in chosen if _can_verify(slot(point))}
     if runner is not None and waiting:
-        tell(f"Restarting, to verify: {', '.join(point.label for point in waiting.values())}.")
+        tell(f"Restarting, to verify: {'; '.join(point.label for point in waiting.values())}.")
         runner.verify(waiting)
         doubted = _doubted(lines, slot)
     notes = (_note(point, Verdict.of(slot(point)), doubted.get(point)) for point in points)

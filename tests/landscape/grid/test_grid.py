@@ -214,8 +214,8 @@ def test_a_file_of_version_1_opens_and_a_damaged_one_is_named(molecule, tmp_path
 
 def test_the_shipped_grids_reach_their_stated_ends():
     h, co = newns.example_landscape("H_grid"), newns.example_landscape("CO_grid")
-    assert h.energy_at([[0.3, 0.2, 4.0], [1.278, 0.738, -1.0]])[0] == pytest.approx(0, abs=2e-3)
-    assert np.isfinite(co.energy_at([[2.05, 1.03], [5.0, 1.36]])).all()
+    assert h.energy_at([[0.3, 0.2, 4.0], [0, 0, -3.1]])[0] == pytest.approx(0, abs=2e-3)
+    assert np.isfinite(co.energy_at([[2.1, 0.98], [5.0, 1.45]])).all()
     # FHI-aims gives 0.54 and 0.47 ps for a lone H at the fcc site (Trenins and Rossi).
     lifetimes = 1 / np.diag(h.friction_tensor_at([1.278, 0.738, 0.9]))
     assert lifetimes == pytest.approx([0.47, 0.47, 0.54], rel=0.25)
@@ -226,6 +226,17 @@ def test_a_coarse_grid_is_warned_of(with_h, tight_binding):
     runs = [replace(tight_binding(p.atoms), total_energy=np.sin(3 * p.point[2])) for p in plan]
     with pytest.warns(newns.NewnsWarning, match="too coarse: leaving out one height"):
         GridLandscape.from_calculations(runs, "H")
+
+
+def test_a_peak_of_friction_that_only_the_splines_have_is_warned_of():
+    grid = newns.example_landscape("H_grid")
+    assert not any("rises to" in doubt for doubt in grid.warnings)
+    # A steep flank, with no twin in the long gap behind it, as beside an onset of spin.
+    heights = grid.points[grid.twinned, 2]
+    kept = (heights < 2.1) | (heights == 4)
+    friction = grid.friction * np.where(heights == 2, 10, 1)[:, None, None]
+    steep = replace(grid, twinned=grid.twinned[kept], friction=friction[kept])
+    assert any("rises to" in doubt and "height 3" in doubt for doubt in steep.warnings)
 
 
 def test_bad_grids_are_refused(with_co, with_h, tight_binding, molecule):

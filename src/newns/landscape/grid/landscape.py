@@ -20,6 +20,7 @@ from newns.landscape.channels import fermi_q
 from newns.landscape.contracts import Space
 from newns.landscape.energies import hybridization_energies
 from newns.landscape.formats import GRID_VERSION, write_points
+from newns.landscape.grid.doubts import coarse_doubts, onset_doubts, overshoot_doubts
 from newns.landscape.grid.field import Field, PositiveField
 from newns.landscape.grid.layouts import Layout, in_space, layout_of
 from newns.landscape.grid.models import followed_over, orbital_turn
@@ -36,8 +37,6 @@ from newns.model.trust import first_of_each_kind
 from newns.observables.friction.rates import friction_rate
 
 REACHED = 5.0  # eV above the lowest point. Errors higher up the walls are not counted.
-# A leave-one-out error is warned of if it is above both of these.
-COARSE_ENERGY, COARSE_SHARE = 0.05, 0.1  # eV, and of the range of the energies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +119,7 @@ class GridLandscape:
             np.array(list(tensors), int),
             np.reshape(list(tensors.values()), (-1, *[len(layout.names)] * 2)),
             tuple(built),
-            (*weighty_doubts(measured), *_onset_doubts(nodes, np.array(polarised))),
+            (*weighty_doubts(measured), *onset_doubts(nodes, np.array(polarised))),
         )
         grid = grid.project(builder.left_to_choose) if built else grid
         warn(*grid.warnings)
@@ -203,15 +202,11 @@ class GridLandscape:
     def warnings(self) -> tuple[str, ...]:
         """The reasons for doubt. Of the points' that differ only in a number, the first."""
         spread = min(float(np.ptp(self.dft_energy)), REACHED)
-        coarse = [
-            f"The grid is too coarse: leaving out one {name} changes the energy there by "
-            f"{error:.2g} eV (r.m.s.), of a range of {spread:.2g} eV. Run more {name}s."
-            for name in ("height", self.nodes.layout.place_name)
-            if (error := self.leave_one_out.get(f"{name}_eV", 0))
-            > max(COARSE_ENERGY, COARSE_SHARE * spread)
-        ]
+        own = coarse_doubts(self.nodes, self.leave_one_out, spread)
+        if len(self.twinned):
+            own += overshoot_doubts(self.nodes, self._friction, self.friction)
         of_models = first_of_each_kind(text for model in self.models for text in model.warnings)
-        return (*self.doubts, *of_models, *coarse, *gap_warnings(self.nodes.heights))
+        return (*self.doubts, *of_models, *own, *gap_warnings(self.nodes.heights))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -372,18 +367,6 @@ class GridLandscape:
 def _zero_point(nodes: Nodes, energies: RealArray) -> int:
     far = np.flatnonzero(nodes.points[:, nodes.layout.height_axis] == nodes.heights[-1])
     return int(far[energies[far].argmin()])
-
-
-def _onset_doubts(nodes: Nodes, polarised: Array) -> list[str]:
-    if polarised.all() or not polarised.any():
-        return []
-    heights = nodes.points[:, nodes.layout.height_axis]
-    low, high = sorted([heights[~polarised].max(), heights[polarised].min()])
-    return [
-        f"The spin polarisation sets in between heights of {low:.3g} and {high:.3g} Å. A mean "
-        "field's friction has a narrow peak there, which a grid does not resolve. Scan the height "
-        "finely at one site to see it."
-    ]
 
 
 def _turn_tensor(tensor: Array, rotation: RealArray) -> Array:

@@ -60,7 +60,7 @@ class Results:
     def are_complete(self, points: Sequence[Point], loss: str) -> bool:
         """Tell whether all these points are finished, and warn of the `loss` if not."""
         if lacking := [point.label for point in points if not self.is_finished(point)]:
-            names = ", ".join(lacking[:5]) + (", …" if len(lacking) > 5 else "")
+            names = "; ".join(lacking[:5]) + ("; …" if len(lacking) > 5 else "")
             warn(f"{len(lacking)} of {len(points)} points have no result, so {loss}: {names}.")
         return not lacking
 
