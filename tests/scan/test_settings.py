@@ -222,6 +222,13 @@ def test_bad_pyscf_names_are_refused(folder, cli, settings, message):
     assert message in result.stderr
 
 
+def test_a_check_says_that_dask_is_missing(folder, cli, monkeypatch):
+    folder.file.write_text(MOLECULE + PYSCF)
+    assert "distributed" not in cli("scan", folder.file, "--check").stderr
+    monkeypatch.setattr("newns.scan.run.find_spec", lambda name: None)
+    assert "pip install distributed" in cli("scan", folder.file, "--check").stderr
+
+
 @pytest.mark.parametrize(
     ("kind", "lines"),
     [

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
@@ -56,6 +57,8 @@ def check_scan(scan: Scan, scratch: Path) -> None:
     jobs = [(scan.engine_for(point), point) for point in one_of_each_kind(scan.all_points)]
     for engine, point in jobs:
         engine.fingerprint(point)
+    if find_spec("distributed") is None:
+        warn("To run this scan, install Dask's distributed first: pip install distributed")
     if scan.cluster.kind == "local":
         check(jobs, scratch)
 

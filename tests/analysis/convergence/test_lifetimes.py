@@ -1,6 +1,7 @@
 """The lifetimes to quote and their intervals, against exact half-crystals and real runs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from solvable_surface import random_crystals
 import newns
 from newns.analysis.convergence.comparison import compare_friction
 from newns.analysis.convergence.lifetimes import lifetimes
+from newns.electronic.lattice import LatticeMatrix
 from newns.report.charts import chart_figure
 from newns.report.lifetimes import lifetime_chart, lifetime_table
 
@@ -44,6 +46,22 @@ def test_the_interval_covers_the_change_with_the_depth_of_the_join():
     higher = [crystal.joined_at(crystal.depth - 0.5) for crystal in crystals]
     change = math.log(newns.golden_rule_friction(*higher, 3, 0.3).lifetime / result.table[0, 1])
     assert 1e-3 < abs(change) < result.errors["join"]
+
+
+def test_a_motion_that_is_felt_at_the_join_is_warned_of():
+    def moved(shift, layer):
+        """The slab's level in one layer follows the adsorbate."""
+        run = Cubic().slab(shift, layers=4)
+        heights = run.atoms.positions[run.orbitals.atom, 2]
+        there = np.diag(heights == np.unique(heights)[layer]) * 20 * shift
+        (own,) = run.hamiltonian
+        blocks = (own.block(cell) + there * (not cell.any()) for cell in own.translations)
+        changed = LatticeMatrix.from_blocks(own.translations, blocks)
+        return newns.semi_infinite(replace(run, hamiltonian=(changed,)), Cubic().bulk())
+
+    with pytest.warns(newns.NewnsWarning, match="depth of the join leaves the lone lifetime"):
+        result = lifetimes([moved(shift, 1) for shift in (-0.01, 0.01)], kmeshes=[6]).of("lone")
+    assert result.high > 2 * result.lifetime
 
 
 def test_lone_hydrogen_on_copper_has_the_lifetime_of_a_cell_four_times_as_wide(slab):

@@ -42,7 +42,7 @@ _FULL_LAYER = 2.7
 # A slab's self-consistent potential changes with its thickness, which no join of one run can show.
 # This over the number of layers is the scatter of H on 4, 6 and 9 layers of Cu(111), in phase.
 _THICKNESS_SCATTER = 0.6
-_SUBBANDS_SHOW = math.log(1.5)
+_SUBBANDS_SHOW, _JOIN_MATTERS = math.log(1.5), math.log(2)
 
 
 def lifetimes(
@@ -225,7 +225,13 @@ class _Trial:
             answers = [answer.along(mode, index) for answer in self.answers]
             rates = np.array([answer.tensors.ravel() for answer in answers]).clip(0)
             errors = self._errors(answers, [answer.along(mode, index) for answer in self.joins])
-            doubts = answer_doubts(answers[-1], self.substrate, self.middle)
+            doubts = answer_doubts(answers[-1], self.substrate, self.middle, name)
+            if _JOIN_MATTERS < errors.get("join", 0) < math.inf:
+                doubts.append(
+                    f"The depth of the join leaves the {self.question.name} lifetime of {name} "
+                    f"uncertain by a factor of {math.exp(errors['join']):.2g}: the motion is felt "
+                    "down where the slab meets the bulk. Run a slab with two more layers."
+                )
             if self.question is IN_PHASE and _SUBBANDS_SHOW < errors.get("smearing", 0) < math.inf:
                 doubts.append(
                     "A slab has subbands where a crystal has a continuum, so its in-phase lifetime "

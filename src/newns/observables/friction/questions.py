@@ -101,7 +101,7 @@ def checked_smearings(smearings: Any) -> RealArray:
     return np.array([require_positive("the smearing", width) for width in _listed(smearings)])
 
 
-def answer_doubts(answer: Answer, substrate: Substrate, column: int) -> list[str]:
+def answer_doubts(answer: Answer, substrate: Substrate, column: int, mode: str = "") -> list[str]:
     """Return the reasons to doubt the result at one smearing."""
     rates, doubts = _diagonal(answer.tensors[column]), substrate.motion.moves.doubts()
     if rates.max(axis=0).min() < NO_FRICTION:
@@ -122,8 +122,8 @@ def answer_doubts(answer: Answer, substrate: Substrate, column: int) -> list[str
         share = (_diagonal(answer.mesh_error[column]) / rates).max()
         if share > _MESH_MATTERS:
             doubts.append(
-                f"The k-mesh leaves this in-phase rate uncertain by about {2 * share:.0%}. Start "
-                "from a denser mesh."
+                f"The k-mesh leaves the in-phase rate{mode and f' of {mode}'} uncertain by about "
+                f"{2 * share:.0%}. Start from a denser mesh (`newns friction --kmesh`)."
             )
     if answer.softened is not None:
         ratios = _diagonal(answer.softened[column]).clip(NO_FRICTION) / rates

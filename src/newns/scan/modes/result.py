@@ -171,13 +171,11 @@ def _lifetimes(runs: list[Any], vibrations: Vibrations | None, **keywords: Any) 
     if vibrations is None:
         keywords.pop("damping", None)  # it is for in-phase motion, which needs the frequencies
         return lifetimes(runs, **keywords)
-    found = lifetimes(
-        runs,
-        quantum=vibrations.quanta.clip(_LEAST_QUANTUM).round(8),
-        directions=vibrations.directions,
-        names=vibrations.names,
-        **keywords,
-    )
+    quanta = vibrations.quanta.clip(_LEAST_QUANTUM).round(8)
+    if keywords.get("motion") is None:  # an unstable mode's in-phase value is dropped below
+        quanta[vibrations.quanta <= 0] = quanta.max()
+    keywords |= {"directions": vibrations.directions, "names": vibrations.names}
+    found = lifetimes(runs, quantum=quanta, **keywords)
     unstable = {name for name, x in zip(vibrations.names, vibrations.quanta, strict=True) if x <= 0}
     kept = (each for each in found if each.motion == LONE.name or each.mode not in unstable)
     return replace(found, results=tuple(kept))

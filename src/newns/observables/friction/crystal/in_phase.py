@@ -23,6 +23,9 @@ _SMALL = 15  # orbitals; a k-point of so few is cheap, so the limits of work are
 _FINE_MESH = 900  # k-points; a finer start does not widen them further
 _MAX_ENERGIES = 12
 _ITERATIONS = 16
+_POLE_PARTS = (
+    np.array([[[0, -1j], [1j, 0]], [[0, 1], [1, 0]]]) / 2
+)  # give (R − R†)/2i and (R + R†)/2
 
 
 def in_phase_traces(
@@ -96,20 +99,44 @@ class _Transitions:
     def _at(self, k: RealArray, shells: IntArray) -> Integrand:
         moving = self.motion.device_at(k)
         slopes, overlap = moving.slopes[self.spin], moving.device.overlap
-        products, distances, shapes = [], [], []
+        smooth, poles, distances, shapes = [], [], [], []
         for green in moving.greens(self.z, self.spin):
             distance, right, left = _nearest_pole(green, overlap)
             # ρ = smooth − Im(R u)/π, for the residue R = right left†.
-            smooth = antihermitian_part(green - np.outer(right / distance, left.conj()))
-            forth = right[:, None] * (left.conj() @ slopes)[:, None]
-            back = left[:, None] * (right.conj() @ slopes)[:, None]
-            products.append(np.array([smooth @ slopes, (forth - back) * -0.5j, (forth + back) / 2]))
+            smooth.append(antihermitian_part(green - np.outer(right / distance, left.conj())))
+            poles.append(np.c_[right, left])
             weights = np.bincount(shells, abs(right[: len(overlap)]) ** 2)
             distances.append(distance)
             shapes.append(np.sqrt(weights / max(weights.sum(), 1e-300)))
-        traces = np.tensordot(products[0], products[1], ([2, 3], [3, 2])).real / np.pi**2
-        traces = self.folding.symmetrized(traces.swapaxes(1, 2))
+        traces = self.folding.symmetrized(_traces(slopes, smooth, poles) / np.pi**2)
         return Integrand(traces[None], np.array([distances]), np.array([shapes]))
+
+
+def _traces(
+    slopes: ComplexArray, smooth: list[ComplexArray], poles: list[ComplexArray]
+) -> RealArray:
+    """Return Re Tr[A_i H′_a B_j H′_b], (3, 3, d, d), for the three parts of two densities.
+
+    The first part is `smooth`. The others are U c U†, for the two columns U of `poles`.
+    """
+    traces = np.empty((3, 3, len(slopes), len(slopes)), complex)
+    # Each direction reaches the slab and its own tails only.
+    rows = [np.flatnonzero(slope.any(axis=0)) for slope in slopes]
+    blocks = [slope[np.ix_(own, own)] for slope, own in zip(slopes, rows, strict=True)]
+    first, second = (
+        [s[:, i] @ block for i, block in zip(rows, blocks, strict=True)] for s in smooth
+    )
+    for a, b in np.ndindex(traces.shape[2:]):
+        traces[0, 0, a, b] = np.einsum("ij,ji", first[a][rows[b]], second[b][rows[a]])
+    pushed = [slopes @ columns for columns in poles]
+    seen = [adjoint(x)[:, None] @ (s @ x) for x, s in zip(pushed, smooth[::-1], strict=True)]
+    traces[1:, 0] = np.einsum("ipq,abqp->iab", _POLE_PARTS, seen[0])
+    traces[0, 1:] = np.einsum("jpq,baqp->jab", _POLE_PARTS, seen[1])
+    across = adjoint(poles[0]) @ pushed[1]
+    traces[1:, 1:] = np.einsum(
+        "ipq,aqr,jrs,bps->ijab", _POLE_PARTS, across, _POLE_PARTS, across.conj()
+    )
+    return traces.real
 
 
 def _shells(motion: CrystalMotion) -> IntArray:
