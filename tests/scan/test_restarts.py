@@ -1,10 +1,11 @@
-"""Which neighbour's density a point starts from."""
+"""A scan's finished points, and whose density the next one starts from."""
 
 from dataclasses import replace
 
 import pytest
 
 from newns.electronic.lattice import LatticeMatrix
+from newns.readers.reading import read
 from newns.scan.execution import Chain
 from newns.scan.store import Slot
 
@@ -41,3 +42,11 @@ def test_a_grids_next_row_starts_from_the_nearest_geometry_if_any_is_near(tmp_pa
     positions = [[[0, 0, 0], atom] for atom in ([0, 0, 4], [0, 0, 3], [0, 0, 2], place)]
     starts = Chain(slots, positions).restarts(slots[3])
     assert [path.parent.name for path in starts] == ([source] if source else [])
+
+
+def test_a_points_folder_reads_as_its_archive(adsorbed, toy, tmp_path):
+    slot, run = Slot(tmp_path / "point"), toy(adsorbed("H", "fcc"))
+    slot.folder.mkdir()
+    (slot.folder / "lock").touch()
+    run.save(slot.archive)
+    assert read(slot.folder).fermi_energy == run.fermi_energy

@@ -24,7 +24,9 @@ def export_friction(
         raise InputError(f"--{name.replace('_', '-')} does not change this friction. Leave it out.")
     asked: dict[str, Any] = {"masses": isotopes, "kmeshes": choices.kmesh and [choices.kmesh]}
     if folders:
-        every = [normal_modes(path, bulk=choices.bulk_run, **asked) for path in sources]
+        every = [
+            normal_modes(path, bulk=choices.bulk_run, in_phase=False, **asked) for path in sources
+        ]
         tensors, found = [modes.tensor for modes in every], [modes.lifetimes for modes in every]
     else:
         runs = [choices.open_run(path) for path in sources]

@@ -77,6 +77,8 @@ def _reader_of_path(path: Path) -> tuple[Reader, Path]:
         if readers := readers_of(path, "archive") or readers_of(path, "run"):
             return readers[0], path
         raise _foreign_file(path)
+    if (path / "lock").is_file() and (packed := Path(f"{path}.npz")).is_file():
+        return _reader_of_path(packed)  # a scan's point, whose raw matrices are gone
     if len(readers := readers_of(path, "run")) > 1:
         names = " and ".join(reader.name for reader in readers)
         raise InputError(f"{path} holds runs of {names}. Give the path of one run's main file.")

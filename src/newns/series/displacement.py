@@ -97,6 +97,14 @@ class Displacements:
             )
         return np.asarray(parts / lengths[:, None])
 
+    def along(self, modes: ArrayLike) -> "Displacements":
+        """Return the same span with these modes as its directions, if they are a basis of it."""
+        parts = self.parts_of(modes)
+        if len(parts) != len(self.weights) or not np.allclose(parts @ parts.T, np.eye(len(parts))):
+            return self
+        directions = np.tensordot(parts, self.directions, 1)
+        return Displacements(self.offsets, self.masses, directions, parts @ self.weights)
+
     def describe(self, symbols: Sequence[str]) -> list[str]:
         """Name each direction by the atoms' relative displacements, as in "C z +1, O z −0.75"."""
         moving, names = self.moving, []

@@ -64,6 +64,18 @@ def test_a_motion_that_is_felt_at_the_join_is_warned_of():
     assert result.high > 2 * result.lifetime
 
 
+def test_modes_that_span_the_runs_become_the_tensors_axes(star):
+    modes = np.zeros((2, len(star[0].atoms), 3))
+    modes[:, -1] = [[0.6, 0, 0.8], [0.8, 0, -0.6]]
+    options = {"kmeshes": [6], "uncertainty": False}
+    plain, turned = lifetimes(star, **options), lifetimes(star, directions=modes, **options)
+    assert turned.tensor.directions == pytest.approx(modes)
+    assert turned.tensor.rates == pytest.approx([each.rate for each in turned])
+    assert turned.tensor.cartesian == pytest.approx(
+        plain.tensor.cartesian, abs=1e-6 * plain.tensor.rates.max()
+    )
+
+
 def test_lone_hydrogen_on_copper_has_the_lifetime_of_a_cell_four_times_as_wide(slab):
     result = lifetimes([slab("H_zm"), slab("H_zp")], kmeshes=[6, 9]).of("lone")
     fhi_aims = 1 / 1.844  # Trenins and Rossi, arXiv 2412.15014: one H on 4×4×6 Cu(111)

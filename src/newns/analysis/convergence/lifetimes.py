@@ -87,7 +87,7 @@ def lifetimes(
         symmetry: whether to fold the mesh by the point group of the motion.
     """
     asked = checked_questions(motion, quantum, temperature_K, damping, smearing)
-    substrate = substrate_of(runs, adsorbate, masses, symmetry)
+    substrate = substrate_of(runs, adsorbate, masses, symmetry, directions)
     modes, labels = _modes(substrate, directions, names)
     if (count := len(asked[-1][1].quanta)) not in (1, len(modes)):
         raise InputError(

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from newns.electronic.adsorbate import Selection
 from newns.errors import InputError
 from newns.model.model import Model
@@ -18,8 +20,9 @@ def substrate_of(
     adsorbate: Selection | None = None,
     masses: Masses | None = None,
     symmetry: bool = True,
+    modes: ArrayLike | None = None,
 ) -> Substrate:
-    """Check displaced runs, and prepare their golden rules."""
+    """Check displaced runs, and prepare their golden rules. Meshes are refined for the `modes`."""
     require_series(runs)
     if any(isinstance(run, Model) for run in runs):
         raise InputError("the golden rule needs the Kohn–Sham states. Give DFT runs, not models.")
@@ -31,5 +34,6 @@ def substrate_of(
             "projections do not hold. Run the geometries in an atomic basis (SIESTA, CP2K)."
         )
     moves = Displacements.between([slab.atoms for slab in slabs], masses)
+    moves = moves if modes is None else moves.along(modes)
     kind = Crystal if isinstance(runs[0], Joined) else Substrate
     return kind(runs, Motion.of(slabs, moves, adsorbate, bool(symmetry)))

@@ -112,6 +112,7 @@ def normal_modes(
     kmeshes: MeshLike | list[MeshLike] | None = None,
     smearing: float | None = None,
     uncertainty: bool = True,
+    in_phase: bool = True,
 ) -> Modes:
     """Return the frequency and the lifetimes of every mode of an adsorbate.
 
@@ -125,6 +126,7 @@ def normal_modes(
         kmeshes: as for `newns.lifetimes`; by default the scan file's.
         smearing: as for `newns.lifetimes`.
         uncertainty: if false, the lifetimes come sooner, and have no interval.
+        in_phase: if false, only the lone lifetimes and their tensor are found.
     """
     place = existing(folder)
     index = Index.read(place)
@@ -147,6 +149,7 @@ def normal_modes(
             kmeshes=index.kmesh if kmeshes is None else kmeshes,
             smearing=smearing,
             uncertainty=uncertainty,
+            in_phase=in_phase,
         )
 
 

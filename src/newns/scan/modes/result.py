@@ -167,7 +167,9 @@ def _at_site(run: Calculation, site: Site) -> Calculation:
     return run.moved(np.rint(run.atoms.cell.scaled_positions(apart)).astype(int))
 
 
-def _lifetimes(runs: list[Any], vibrations: Vibrations | None, **keywords: Any) -> Lifetimes:
+def _lifetimes(
+    runs: list[Any], vibrations: Vibrations | None, in_phase: bool = True, **keywords: Any
+) -> Lifetimes:
     if vibrations is None:
         keywords.pop("damping", None)  # it is for in-phase motion, which needs the frequencies
         return lifetimes(runs, **keywords)
@@ -175,7 +177,7 @@ def _lifetimes(runs: list[Any], vibrations: Vibrations | None, **keywords: Any) 
     if keywords.get("motion") is None:  # an unstable mode's in-phase value is dropped below
         quanta[vibrations.quanta <= 0] = quanta.max()
     keywords |= {"directions": vibrations.directions, "names": vibrations.names}
-    found = lifetimes(runs, quantum=quanta, **keywords)
+    found = lifetimes(runs, quantum=quanta if in_phase else None, **keywords)
     unstable = {name for name, x in zip(vibrations.names, vibrations.quanta, strict=True) if x <= 0}
     kept = (each for each in found if each.motion == LONE.name or each.mode not in unstable)
     return replace(found, results=tuple(kept))
