@@ -59,7 +59,7 @@ def test_a_motion_that_is_felt_at_the_join_is_warned_of():
         changed = LatticeMatrix.from_blocks(own.translations, blocks)
         return newns.semi_infinite(replace(run, hamiltonian=(changed,)), Cubic().bulk())
 
-    with pytest.warns(newns.NewnsWarning, match="depth of the join leaves the lone lifetime"):
+    with pytest.warns(newns.NewnsWarning, match="depth of the join leaves a lifetime"):
         result = lifetimes([moved(shift, 1) for shift in (-0.01, 0.01)], kmeshes=[6]).of("lone")
     assert result.high > 2 * result.lifetime
 

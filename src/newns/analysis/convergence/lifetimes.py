@@ -228,9 +228,8 @@ class _Trial:
             doubts = answer_doubts(answers[-1], self.substrate, self.middle, name)
             if _JOIN_MATTERS < errors.get("join", 0) < math.inf:
                 doubts.append(
-                    f"The depth of the join leaves the {self.question.name} lifetime of {name} "
-                    f"uncertain by a factor of {math.exp(errors['join']):.2g}: the motion is felt "
-                    "down where the slab meets the bulk. Run a slab with two more layers."
+                    "The depth of the join leaves a lifetime uncertain by over a factor of 2: the "
+                    "motion is felt where the slab meets the bulk. Run a slab with two more layers."
                 )
             if self.question is IN_PHASE and _SUBBANDS_SHOW < errors.get("smearing", 0) < math.inf:
                 doubts.append(
