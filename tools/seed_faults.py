@@ -62,6 +62,9 @@ sign of H′ across the join | observables/friction/crystal/motion.py | [inside,
 half-crystal's semicore added | model/crystal.py | kets -= deep | kets += deep | mapping/test_crystal.py
 image run moved the wrong way | scan/modes/images.py | = -operation.shifts | = operation.shifts | scan/modes/test_folder.py
 Hessian weighted by whole masses | scan/modes/vibrations.py | 3) ** -0.5 | 3) ** -1.0 | scan/modes/test_vibrations.py
+restart from the farthest atom's least move | scan/execution.py | axis=-1).max(axis=-1) | axis=-1).min(axis=-1) | scan/test_restarts.py
+sign of a pole's real part | observables/friction/crystal/in_phase.py | [[0, -1j], [1j, 0]] | [[0, 1j], [-1j, 0]] | observables/friction/crystal
+slopes not turned with the modes | series/displacement.py | parts @ self.weights | self.weights | analysis/convergence/test_lifetimes.py
 sign of the forces' work | scan/trust.py | one.energy - work | one.energy + work | scan/test_trust.py
 """  # noqa: E501
 

@@ -98,9 +98,8 @@ def ever_better_fits(
 
 
 def _first_poles(z: ComplexArray, values: ComplexArray, count: int) -> ComplexArray:
-    with warnings.catch_warnings(
-        action="ignore", category=RuntimeWarning
-    ):  # that so few terms do not converge
+    # AAA warns that so few terms do not converge.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         poles = AAA(z, values, max_terms=count + 1, clean_up=False).poles()
     return _causal(np.r_[poles, -1j * _FARTHEST_POLE / np.arange(1, count + 1)][:count])
 

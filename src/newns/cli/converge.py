@@ -188,15 +188,14 @@ def _print(result: Convergence, found: Lifetimes | None) -> None:
         print_lifetimes(found)
         print(f"\nBelow is the {result.quantity}. --motion follows one of the above in its place.")
     of_model = "golden" not in result.quantity and "semi_infinite" not in result.settings
-    print_fields(
-        {
-            "Source": ", ".join(map(str, result.settings["inputs"])),
-            "Orbitals": result.settings.get("orbitals", "all") if of_model else None,
-            "Scheme": result.settings.get("scheme"),
-            "Result": result.summary(),
-            "Verdict": result.verdict,
-        }
-    )
+    fields = {
+        "Source": ", ".join(map(str, result.settings["inputs"])),
+        "Orbitals": result.settings.get("orbitals", "all") if of_model else None,
+        "Scheme": result.settings.get("scheme"),
+        "Result": result.summary(),
+        "Verdict": result.verdict,
+    }
+    print_fields(fields)
     has_rungs, unit = len(result.kmeshes) > 1, f" in {result.unit}" if result.unit else ""
     print_table(
         f"The {result.quantity}{unit}, by {'broadening' if of_model else 'smearing'}",

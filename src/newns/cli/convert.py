@@ -37,28 +37,19 @@ def command(
     calc.save(target)
     size = target.stat().st_size
     if json:
-        print_json(
-            {
-                "path": calc.path,
-                "program": calc.origin.get("program"),
-                "orbitals": calc.size,
-                "spins": calc.spins,
-                "output": str(target),
-                "bytes": size,
-                "notes": calc.notes,
-            }
-        )
+        about = {"path": calc.path, "program": calc.origin.get("program"), "notes": calc.notes}
+        sizes = {"orbitals": calc.size, "spins": calc.spins, "bytes": size}
+        print_json({**about, **sizes, "output": str(target)})
         return
     for assumed in calc.notes:
         tell(assumed)
-    print_fields(
-        {
-            "Run": calc.path,
-            "Program": calc.origin.get("program"),
-            "Holds": f"{calc.atoms.get_chemical_formula(mode='metal')}, {calc.size} orbitals",
-            "Archive": f"{target}, {decimal(size)}",
-        }
-    )
+    fields = {
+        "Run": calc.path,
+        "Program": calc.origin.get("program"),
+        "Holds": f"{calc.atoms.get_chemical_formula(mode='metal')}, {calc.size} orbitals",
+        "Archive": f"{target}, {decimal(size)}",
+    }
+    print_fields(fields)
 
 
 def _default_name(run: Path) -> Path:

@@ -80,28 +80,19 @@ def _print(result: Excitation) -> None:
     labels, (source, target), times = result.labels, result.excite, result.times_fs
     exact, golden_rule = result.populations, result.golden_rule_populations
     levels = enumerate(zip(*(getattr(result, key) for key in _BY_LEVEL), strict=True))
-    print_table(
-        "Levels of (H_eff, S_eff), one spin; --excite takes these indices",
-        ["Index", "Most like", "Level (eV)", "Equilibrium", "Γ = 2Δ/ħ (1/fs)", "1/Γ (fs)"],
-        [
-            [i, label, f"{level:.3f}", f"{filling:.4f}", f"{rate:.4g}", f"{lifetime_of(rate):.4g}"]
-            for i, (label, level, filling, rate) in levels
-        ],
-    )
+    header = ["Index", "Most like", "Level (eV)", "Equilibrium", "Γ = 2Δ/ħ (1/fs)", "1/Γ (fs)"]
+    rows = [
+        [i, label, f"{level:.3f}", f"{filling:.4f}", f"{rate:.4g}", f"{lifetime_of(rate):.4g}"]
+        for i, (label, level, filling, rate) in levels
+    ]
+    print_table("Levels of (H_eff, S_eff), one spin; --excite takes these indices", header, rows)
     shown = list(dict.fromkeys((source, target)))
-    rows = np.unique(np.rint(np.multiply(_PRINTED_SHARES, len(times) - 1)).astype(int))
+    picked = np.unique(np.rint(np.multiply(_PRINTED_SHARES, len(times) - 1)).astype(int))
     what = "filling" if source == target else f"exciting {source} ({labels[source]}) to"
-    print_table(
-        f"Populations after {what} {target} ({labels[target]})",
-        ["Time (fs)", *(f"{o}, {kind}" for o in shown for kind in ("exact", "golden rule"))],
-        [
-            [
-                f"{times[row]:.4g}",
-                *(f"{p[row, o]:.4f}" for o in shown for p in (exact, golden_rule)),
-            ]
-            for row in rows
-        ],
-    )
+    header = ["Time (fs)", *(f"{o}, {kind}" for o in shown for kind in ("exact", "golden rule"))]
+    columns = [populations[:, o] for o in shown for populations in (exact, golden_rule)]
+    cells = [[f"{times[row]:.4g}", *(f"{each[row]:.4f}" for each in columns)] for row in picked]
+    print_table(f"Populations after {what} {target} ({labels[target]})", header, cells)
     if width := result.broadening:
         damping = HBAR / (2 * width)
         print(

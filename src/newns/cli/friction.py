@@ -1,5 +1,6 @@
 """`newns friction`."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -116,16 +117,15 @@ def _print(found: FrictionComparison) -> None:
     if formulas[-1].friction.method == GOLDEN_RULE:
         widths += f"; {settings['smearing']:g} eV Gaussian in golden-rule, which names no motion"
     kelvin = settings["temperature_K"]
-    print_fields(
-        {
-            "Source": ", ".join(map(str, settings["inputs"])),
-            "Masses": ", ".join(f"atom {a}: {m:g} amu" for a, m in settings["masses"].items()),
-            "Scheme": settings.get("scheme"),
-            "k-mesh": mesh_name(settings.get("kmesh", ())) or None,
-            "Broadening": widths,
-            "Temperature": f"{kelvin:g} K" if kelvin else None,
-        }
-    )
+    fields = {
+        "Source": ", ".join(map(str, settings["inputs"])),
+        "Masses": ", ".join(f"atom {a}: {m:g} amu" for a, m in settings["masses"].items()),
+        "Scheme": settings.get("scheme"),
+        "k-mesh": mesh_name(settings.get("kmesh", ())) or None,
+        "Broadening": widths,
+        "Temperature": f"{kelvin:g} K" if kelvin else None,
+    }
+    print_fields(fields)
     for mode, name in enumerate(modes):
         _print_mode(name, [formula.row(mode) for formula in formulas])
         if found.spread(mode) > _WIDE_SPREAD:
@@ -136,15 +136,12 @@ def _print(found: FrictionComparison) -> None:
             **(found.lifetimes.tensors if found.lifetimes else {}),
             **{f"{each.friction.method}, {each.orbitals}": each.friction for each in formulas},
         }
-        print_table(
-            "Off-diagonal elements of the mass-weighted tensor (1/ps)",
-            ["Modes", *tensors],
-            [
-                [f"{modes[a]} | {modes[b]}", *(f"{t.tensor[a, b]:.3g}" for t in tensors.values())]
-                for a in range(len(modes))
-                for b in range(a + 1, len(modes))
-            ],
-        )
+        title = "Off-diagonal elements of the mass-weighted tensor (1/ps)"
+        pairs = [
+            [f"{modes[a]} | {modes[b]}", *(f"{t.tensor[a, b]:.3g}" for t in tensors.values())]
+            for a, b in combinations(range(len(modes)), 2)
+        ]
+        print_table(title, ["Modes", *tensors], pairs)
     if checks := [check for formula in formulas for check in formula.checks if check]:
         meshes = ", ".join(map(mesh_name, checks[0].kmeshes))
         over = f"the meshes {meshes}, and " if len(checks[0].kmeshes) > 1 else ""

@@ -104,22 +104,21 @@ def _print_run(record: dict[str, Any], contents: dict[str, str]) -> None:
     total = record["total_energy_eV"]
     adsorbate = "Adsorbate (guess)" if record["adsorbate_guessed"] else "Adsorbate"
     lengths = (record["cell_A"] ** 2).sum(axis=1) ** 0.5
-    print_fields(
-        {
-            "Run": record["path"],
-            "Program": ", ".join(map(str, filter(None, (record["program"], record["format"])))),
-            "Structure": f"{record['formula']}, {record['atoms']} atoms",
-            "Cell": " × ".join(f"{x:.4f}" for x in lengths) + " Å" if lengths.any() else "none",
-            "Orbitals": record["orbitals"],
-            "Spin": ("restricted", "polarised")[record["spins"] - 1],
-            **contents,
-            "k-mesh": _mesh(record["kmesh"]),
-            "Fermi level": f"{record['fermi_energy_eV']:.5f} eV",
-            "Total energy": "not known" if total is None else f"{total:.5f} eV",
-            "Electrons": record["electrons"] or "not known",
-            adsorbate: record["adsorbate_name"] or "none; name it with --adsorbate",
-        }
-    )
+    fields = {
+        "Run": record["path"],
+        "Program": ", ".join(map(str, filter(None, (record["program"], record["format"])))),
+        "Structure": f"{record['formula']}, {record['atoms']} atoms",
+        "Cell": " × ".join(f"{x:.4f}" for x in lengths) + " Å" if lengths.any() else "none",
+        "Orbitals": record["orbitals"],
+        "Spin": ("restricted", "polarised")[record["spins"] - 1],
+        **contents,
+        "k-mesh": _mesh(record["kmesh"]),
+        "Fermi level": f"{record['fermi_energy_eV']:.5f} eV",
+        "Total energy": "not known" if total is None else f"{total:.5f} eV",
+        "Electrons": record["electrons"] or "not known",
+        adsorbate: record["adsorbate_name"] or "none; name it with --adsorbate",
+    }
+    print_fields(fields)
     rows = [[*kind.values()] for kind in record["basis"]]
     print_table("Basis", ["Element", "Atoms", "Orbitals each", "Shells"], rows)
 
@@ -139,13 +138,12 @@ def _print_bands(record: dict[str, Any]) -> None:
         print_table("Weight above the last band", ["Orbital", "Missing"], rows)
     wanted = checks["bands_to_ask_for"]
     print("\nChecks")
-    print_fields(
-        {
-            "Electrons below the Fermi level": f"{checks['electrons']:.2f}",
-            "The bands reach": f"{checks['reach']:.1f} eV from the Fermi level",
-            "Bands to ask for": f"about {wanted}" if wanted > count else f"{count} are enough",
-        }
-    )
+    fields = {
+        "Electrons below the Fermi level": f"{checks['electrons']:.2f}",
+        "The bands reach": f"{checks['reach']:.1f} eV from the Fermi level",
+        "Bands to ask for": f"about {wanted}" if wanted > count else f"{count} are enough",
+    }
+    print_fields(fields)
 
 
 def _by_spin(shells: dict[str, list[float]]) -> str:
@@ -157,13 +155,12 @@ def _print_matrices(record: dict[str, Any]) -> None:
     _print_run(record, {"H(R)": f"{kind}, in {record['cells']} cell(s)"})
     print(f"\nChecks, on a {_mesh(checks['kmesh'])} mesh")
     mismatch = checks["bond_mismatch"]
-    print_fields(
-        {
-            "Electrons below the Fermi level": f"{checks['electrons']:.2f}",
-            "Smallest eigenvalue of S(k)": f"{checks['least_overlap']:.2g}",
-            "Overlap that is off its bond": "not tested" if mismatch is None else f"{mismatch:.2%}",
-        }
-    )
+    fields = {
+        "Electrons below the Fermi level": f"{checks['electrons']:.2f}",
+        "Smallest eigenvalue of S(k)": f"{checks['least_overlap']:.2g}",
+        "Overlap that is off its bond": "not tested" if mismatch is None else f"{mismatch:.2%}",
+    }
+    print_fields(fields)
 
 
 def _table_record(path: Path) -> dict[str, Any]:

@@ -95,13 +95,10 @@ def _record_comparison(comparison: Comparison) -> dict[str, Any]:
 
 def _write_comparison(comparison: Comparison, folder: Path, out: Outputs) -> list[Path]:
     write_comparison(comparison, report=folder / _REPORT)
-    return [
-        *write_tables(
-            comparison.columns(), about(comparison), folder / "comparison.csv", out.table
-        ),
-        *write_figures(comparison_figure(comparison), folder / "comparison.png", out.figure),
-        folder / _REPORT,
-    ]
+    columns, table = comparison.columns(), folder / "comparison.csv"
+    tables = write_tables(columns, about(comparison), table, out.table)
+    figures = write_figures(comparison_figure(comparison), folder / "comparison.png", out.figure)
+    return [*tables, *figures, folder / _REPORT]
 
 
 def _write_modes(modes: Modes, folder: Path, out: Outputs) -> list[Path]:

@@ -58,20 +58,19 @@ def print_settings(model: Model) -> None:
             f"{recipe.symmetry_error:.1g} eV (--no-symmetry turns them off)"
         )
     missing = recipe.missing_weight and f"up to {max(recipe.missing_weight):.1%} above the bands"
-    print_fields(
-        {
-            "Source": model.origin.get("path"),
-            "Bulk": model.origin.get("bulk"),
-            "Adsorbate": source and describe_atoms(source.atoms, source.adsorbate),
-            "Orbitals": f"{model.size} ({str(recipe.record().get('orbitals', 'all')).strip('[]')})",
-            "Reference": _reference(free, recipe.route) if free else None,
-            "Missing weight": missing,
-            "Scheme": scheme,
-            "k-mesh": mesh,
-            "Symmetry": symmetry,
-            "Broadening": f"{model.broadening:g} eV",
-        }
-    )
+    fields = {
+        "Source": model.origin.get("path"),
+        "Bulk": model.origin.get("bulk"),
+        "Adsorbate": source and describe_atoms(source.atoms, source.adsorbate),
+        "Orbitals": f"{model.size} ({str(recipe.record().get('orbitals', 'all')).strip('[]')})",
+        "Reference": _reference(free, recipe.route) if free else None,
+        "Missing weight": missing,
+        "Scheme": scheme,
+        "k-mesh": mesh,
+        "Symmetry": symmetry,
+        "Broadening": f"{model.broadening:g} eV",
+    }
+    print_fields(fields)
 
 
 def print_model(model: Model) -> None:
@@ -80,34 +79,25 @@ def print_model(model: Model) -> None:
     matrices = (model.s_eff, model.h_eff, model.delta([0.0])[:, 0], model.level_shift([0.0])[:, 0])
     bare, effective, eta = model.bare_levels()[0], model.levels()[0], model.eta([0.0])[:, 0]
     for spin, name in enumerate(SPIN_NAMES[model.spins - 1]):
-        which = f"spin {name}" if name else "one spin"
+        which, phase = f"spin {name}" if name else "one spin", f"η(E_F) = {eta[spin]:.4f}"
+        diagonals = [matrix[spin].diagonal().real for matrix in matrices]
         if free := model.recipe.reference:
-            diagonals = (matrix[spin].diagonal().real for matrix in matrices[1:])
-            columns = (free.indices, model.labels, *([f"{x:.3f}" for x in d] for d in diagonals))
-            print_table(
-                f"Orbitals ({which}); η(E_F) = {eta[spin]:.4f}; "
-                "--orbitals takes an index or a name",
-                ["Index", "Orbital", "Level (eV)", "Δ(E_F) (eV)", "Λ(E_F) (eV)"],
-                zip(*columns, strict=True),
-            )
+            values = ([f"{x:.3f}" for x in each] for each in diagonals[1:])
+            title = f"Orbitals ({which}); {phase}; --orbitals takes an index or a name"
+            header = ["Index", "Orbital", "Level (eV)", "Δ(E_F) (eV)", "Λ(E_F) (eV)"]
+            print_table(title, header, zip(free.indices, model.labels, *values, strict=True))
             continue
-        print_table(
-            f"Diagonal elements ({which}); η(E_F) = {eta[spin]:.4f}",
-            ["Orbital", "S_eff", "H_eff (eV)", "Δ(E_F) (eV)", "Λ(E_F) (eV)"],
-            [
-                [label, *(f"{matrix[spin, index, index].real:.5f}" for matrix in matrices)]
-                for index, label in enumerate(model.labels)
-            ],
-        )
-        print_table(
-            f"Levels from E_F ({which})"
-            + "; --orbitals takes these indices" * model.recipe.is_whole,
-            ["Index", "Name", "of H_aa, S_aa (eV)", "of H_eff, S_eff (eV)"],
-            [
-                [i, name, f"{bare[spin, i]:.3f}", f"{effective[spin, i]:.3f}"]
-                for i, name in enumerate(model.project("all").labels)
-            ],
-        )
+        header = ["Orbital", "S_eff", "H_eff (eV)", "Δ(E_F) (eV)", "Λ(E_F) (eV)"]
+        values = ([f"{x:.5f}" for x in each] for each in diagonals)
+        rows = zip(model.labels, *values, strict=True)
+        print_table(f"Diagonal elements ({which}); {phase}", header, rows)
+        hint = "; --orbitals takes these indices" * model.recipe.is_whole
+        header = ["Index", "Name", "of H_aa, S_aa (eV)", "of H_eff, S_eff (eV)"]
+        names = enumerate(model.project("all").labels)
+        cells = [
+            [i, name, f"{bare[spin, i]:.3f}", f"{effective[spin, i]:.3f}"] for i, name in names
+        ]
+        print_table(f"Levels from E_F ({which}){hint}", header, cells)
 
 
 def _reference(free: FreeLevels, route: str | None) -> str:

@@ -17,76 +17,59 @@ LEAST_SHOWN_LEVELS = 5
 
 def print_levels(levels: "VibrationalLevels") -> None:
     """Print a well and its levels."""
-    print_fields(
-        {
-            "Minimum (Å)": levels.center,
-            "Depth within the range (eV)": levels.depth,
-            "Harmonic ħω (eV)": levels.harmonic_quantum,
-            "Mass (amu)": levels.mass,
-        }
-    )
-    print_table(
-        "Vibrational levels, from the bottom of the well",
-        ["v", "Energy (eV)", "From v − 1 (eV)", "From v − 1 (1/cm)", "Edge error (eV)"],
-        (
-            [v, energy, *((gap, wavenumber) if v else (None, None)), f"{error:.1e}"]
-            for v, energy, gap, wavenumber, error in zip(*levels.table().values(), strict=True)
-        ),
-    )
+    fields = {
+        "Minimum (Å)": levels.center,
+        "Depth within the range (eV)": levels.depth,
+        "Harmonic ħω (eV)": levels.harmonic_quantum,
+        "Mass (amu)": levels.mass,
+    }
+    print_fields(fields)
+    rows = [
+        [v, energy, *((gap, wavenumber) if v else (None, None)), f"{error:.1e}"]
+        for v, energy, gap, wavenumber, error in zip(*levels.table().values(), strict=True)
+    ]
+    header = "v", "Energy (eV)", "From v − 1 (eV)", "From v − 1 (1/cm)", "Edge error (eV)"
+    print_table("Vibrational levels, from the bottom of the well", header, rows)
 
 
 def print_relaxation(relaxation: "VibrationalRelaxation") -> None:
     """Print each level's lifetime and rates, up to a few above the start."""
     settings, rates, levels = relaxation.settings, relaxation.rates, relaxation.levels
-    print_fields(
-        {
-            "Vibration": f"{settings['coordinate']}, around {levels.center:.4g} Å",
-            "Friction": _friction(settings),
-            "Temperature (K)": settings["temperature_K"],
-            f"Lifetime of v = {settings['level']} (ps)": relaxation.lifetimes[settings["level"]],
-        }
-    )
-    print_table(
-        f"Levels, and their populations after {relaxation.times[-1]:.4g} fs",
-        ["v", "Energy (eV)", "Lifetime (ps)", "To v − 1 (1/ps)", "To lower (1/ps)", "Population"],
-        (
-            [
-                v,
-                levels.energies[v],
-                relaxation.lifetimes[v],
-                rates[v, v - 1] if v else None,
-                rates[v, : v - 1].sum() if v > 1 else None,
-                f"{relaxation.populations[-1, v]:.4f}",
-            ]
-            for v in range(min(len(rates), max(settings["level"] + 2, LEAST_SHOWN_LEVELS)))
-        ),
-    )
+    fields = {
+        "Vibration": f"{settings['coordinate']}, around {levels.center:.4g} Å",
+        "Friction": _friction(settings),
+        "Temperature (K)": settings["temperature_K"],
+        f"Lifetime of v = {settings['level']} (ps)": relaxation.lifetimes[settings["level"]],
+    }
+    print_fields(fields)
+    rows = []
+    for v in range(min(len(rates), max(settings["level"] + 2, LEAST_SHOWN_LEVELS))):
+        down = rates[v, v - 1] if v else None, rates[v, : v - 1].sum() if v > 1 else None
+        population = f"{relaxation.populations[-1, v]:.4f}"
+        rows.append([v, levels.energies[v], relaxation.lifetimes[v], *down, population])
+    header = "v", "Energy (eV)", "Lifetime (ps)", "To v − 1 (1/ps)", "To lower (1/ps)", "Population"
+    print_table(f"Levels, and their populations after {relaxation.times[-1]:.4g} fs", header, rows)
 
 
 def print_ensemble(ensemble: "Ensemble") -> None:
     """Print an ensemble's settings, outcomes, scattering and populations."""
     settings = ensemble.settings
-    print_fields(
-        {
-            "Method": settings["method"]
-            + (", with decoherence" if settings["decoherence"] else ""),
-            "Friction": _friction(settings),
-            "Start": _start(settings),
-            "Temperature (K)": settings["temperature_K"],
-            "Trajectories": "1, as nothing is random"
-            if settings["deterministic"]
-            else f"{settings['count']}, seed {settings['seed']}",
-            "Duration (fs)": f"{settings['duration_fs']:g}, in steps of {settings['step_fs']:.4g}",
-            "Bath states": settings["bath"],
-            "Energy loss (eV)": _with_error(ensemble.energy_loss),
-            "Lifetime (ps)": _with_error(ensemble.lifetime),
-            "Sticking probability": _with_error(ensemble.sticking),
-            "Neither stuck nor gone": _with_error(ensemble.unsettled),
-            "Error of the total energy (eV)": None
-            if ensemble.energy_error is None
-            else f"{ensemble.energy_error:.1e}",
-        }
-    )
+    count, drift = f"{settings['count']}, seed {settings['seed']}", ensemble.energy_error
+    fields = {
+        "Method": settings["method"] + (", with decoherence" if settings["decoherence"] else ""),
+        "Friction": _friction(settings),
+        "Start": _start(settings),
+        "Temperature (K)": settings["temperature_K"],
+        "Trajectories": "1, as nothing is random" if settings["deterministic"] else count,
+        "Duration (fs)": f"{settings['duration_fs']:g}, in steps of {settings['step_fs']:.4g}",
+        "Bath states": settings["bath"],
+        "Energy loss (eV)": _with_error(ensemble.energy_loss),
+        "Lifetime (ps)": _with_error(ensemble.lifetime),
+        "Sticking probability": _with_error(ensemble.sticking),
+        "Neither stuck nor gone": _with_error(ensemble.unsettled),
+        "Error of the total energy (eV)": None if drift is None else f"{drift:.1e}",
+    }
+    print_fields(fields)
     low, high = settings["range_A"]
     names = {
         "left_above": f"left at {high:g} Å (desorbed or scattered, on a height)",
@@ -96,14 +79,10 @@ def print_ensemble(ensemble: "Ensemble") -> None:
         "left_aside": "left by another coordinate (dissociated, on a bond)",
     }
     losses = {name: _with_error(loss) for name, loss in ensemble.energy_losses.items()}
-    print_table(
-        "Outcomes, with standard errors",
-        ["Outcome", "Probability", "Energy loss (eV)"],
-        (
-            [names[key], _with_error(p), losses.get(key)]
-            for key, p in ensemble.probabilities.items()
-        ),
-    )
+    shares = ensemble.probabilities.items()
+    cells = [[names[key], _with_error(share), losses.get(key)] for key, share in shares]
+    header = "Outcome", "Probability", "Energy loss (eV)"
+    print_table("Outcomes, with standard errors", header, cells)
     _print_scattering(ensemble)
     _print_populations(ensemble)
 
@@ -111,14 +90,11 @@ def print_ensemble(ensemble: "Ensemble") -> None:
 def _print_populations(ensemble: "Ensemble") -> None:
     labels = ensemble.settings.get("orbitals", ())
     names = {f"orbital_{i}": f"electrons in {label}" for i, label in enumerate(labels)}
-    rows = [
-        [
-            names.get(name, name.replace("level_", "vibrational level ")),
-            *(_with_error((mean[i], ensemble.errors[name][i])) for i in (0, -1)),
-        ]
-        for name, mean in ensemble.means.items()
-        if name.startswith(("level_", "orbital_"))
-    ]
+    rows = []
+    for name, mean in ensemble.means.items():
+        if name.startswith(("level_", "orbital_")):
+            ends = (_with_error((mean[i], ensemble.errors[name][i])) for i in (0, -1))
+            rows.append([names.get(name, name.replace("level_", "vibrational level ")), *ends])
     if rows:
         print_table("Populations", ["State", "At the start", "At the end"], rows)
 

@@ -25,17 +25,16 @@ NEWEST_VERSION = 2
 def read_archive(path: Path, fermi_energy: float | None = None) -> Calculation | Bands:
     """Open an archive of any version. `fermi_energy` supplies or replaces the stored one."""
     with open_npz(path) as file:
-        key, newest, read = (
-            ("bands_version", ARCHIVE_VERSION, _read_bands)
-            if "bands_version" in file
-            else ("format_version", NEWEST_VERSION, _read_calculation)
-        )
+        key, newest = "format_version", NEWEST_VERSION
+        if has_bands := "bands_version" in file:
+            key, newest = "bands_version", ARCHIVE_VERSION
         if (version := file.scalar(key)) not in range(1, newest + 1):
             raise InputError(
                 f"it has format version {version}, and this newns reads up to {newest}. "
                 "Upgrade newns."
             )
-        return read(file, _read_record(file, path, fermi_energy))
+        fields = _read_record(file, path, fermi_energy)
+        return _read_bands(file, fields) if has_bands else _read_calculation(file, fields)
 
 
 def _read_record(file: NpzReader, path: Path, fermi_energy: float | None) -> dict[str, Any]:

@@ -40,6 +40,7 @@ class Hamiltonian:
         """Take the result of `newns.discretize`."""
         if isinstance(finite, Model):
             return cls._of_model(finite)
+        about = ("mass", "corners", "labels", "settings", "errors")
         return cls(
             finite.coordinates,
             np.tile(finite.bath_energies, (finite.spins, 1)),
@@ -50,13 +51,7 @@ class Hamiltonian:
             finite.electrons,
             finite.degeneracy,
             finite.reference_energy,
-            {
-                "mass": finite.mass,
-                "corners": finite.corners,
-                "labels": finite.labels,
-                "settings": finite.settings,
-                "errors": finite.errors,
-            },
+            {name: getattr(finite, name) for name in about},
         )
 
     @classmethod
@@ -118,13 +113,10 @@ def write_tables(hamiltonian: Hamiltonian, folder: PathLike) -> None:
     hamiltonian.require_real("the tables")
     target = make_folder(folder)
     along = {"coordinate_A": hamiltonian.coordinates}
+    energies = ("bare_potential", "ground_state_energy")
     tables = {
         "bath": named_columns("energy", hamiltonian.bath_energies.T),
-        "potential": along
-        | {
-            "bare_potential_eV": hamiltonian.bare_potential,
-            "ground_state_energy_eV": hamiltonian.ground_state_energy,
-        },
+        "potential": along | {f"{name}_eV": getattr(hamiltonian, name) for name in energies},
         "adsorbate": along | named_columns("h", hamiltonian.adsorbate_block),
         "couplings": along | named_columns("V", hamiltonian.couplings),
     }

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -133,11 +132,6 @@ class Problem:
             ALL,
             reference=self.reference.levels if self.reference else None,
         )
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The choices, as a result records them."""
-        return self.recipe.record()
 
     def map(
         self, job: Callable[[ComplexArray, ComplexArray], Result], label: str = "k-points"

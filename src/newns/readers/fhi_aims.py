@@ -75,12 +75,14 @@ def read_fhi_aims(path: Path, *, fermi_energy: float | None = None) -> Calculati
             fermi_energy = _fermi_level(log, notes)
         kmesh, printed = _kmesh(log + control), _printed_levels(log)
         functional = re.search(r"(?m)^[ \t]*xc[ \t]+([^#\n]*[^#\s])", control)
+        method = method_of(functional[1] if functional else None, None)
     atoms = _structure(folder, log, control)
     basis = _needed(folder, "basis-indices.out")
     with parsing(basis):
         orbitals, order, signs = FHI_AIMS.standardize(_shells(read_text(basis), len(atoms)))
     elements = _elements(folder, len(orbitals), _matrix_files(folder)).relabelled(order, signs)
     version = re.search(r"(?:FHI-aims version +:|  Version) +(\S+)", log)
+    program = f"FHI-aims {version[1]}" if version else "FHI-aims"
     with naming(folder):
         if elements.keys.any():
             elements = elements.moved(-wrap_shifts(atoms, orbitals.atom, elements)[orbitals.atom])
@@ -94,11 +96,7 @@ def read_fhi_aims(path: Path, *, fermi_energy: float | None = None) -> Calculati
             total_energy=_total_energy(log, control),
             kmesh=kmesh if atoms.pbc.any() else (1, 1, 1),
             electrons=last_number(r"Formal number of electrons \(from input files\) :", log),
-            origin={
-                "program": f"FHI-aims {version[1]}" if version else "FHI-aims",
-                "path": str(folder),
-                **method_of(functional[1] if functional else None, None),
-            },
+            origin={"program": program, "path": str(folder), **method},
             notes=tuple(notes),
             forces=last_vectors("Total atomic forces", _last_cycle(log), len(atoms)),
         )

@@ -54,11 +54,9 @@ def _calculation(arrays: Mapping[str, Any], fermi_energy: float, notes: list[str
         arrays.get("orbital_l", np.full(owners.shape, UNKNOWN_L)),
         arrays.get("orbital_m", np.zeros(owners.shape)),
     )
-    overlap = (
-        _matrices("overlap", arrays["overlap"], cells, "translations" in arrays)
-        if arrays.get("overlap") is not None
-        else (LatticeMatrix.identity(len(orbitals)),)
-    )
+    overlap: tuple[LatticeMatrix, ...] = (LatticeMatrix.identity(len(orbitals)),)
+    if arrays.get("overlap") is not None:
+        overlap = _matrices("overlap", arrays["overlap"], cells, "translations" in arrays)
     if len(overlap) != 1:
         raise InputError("overlap has a spin axis. Give one overlap for both spins.")
     return Calculation(

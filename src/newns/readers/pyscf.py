@@ -67,6 +67,7 @@ def read_pyscf(mean_field: Any, *, fermi_energy: float | None = None) -> Calcula
             fermi_energy = _fermi_level(mean_field, *_states(whole, fock), notes)
         basis = mol.basis if isinstance(mol.basis, dict) else {"": mol.basis}
         names = {key: name if isinstance(name, str) else "custom" for key, name in basis.items()}
+        method = method_of(getattr(mean_field, "xc", "HF"), names)
         calc = Calculation(
             atoms,
             orbitals,
@@ -76,10 +77,7 @@ def read_pyscf(mean_field: Any, *, fermi_energy: float | None = None) -> Calcula
             total_energy=HARTREE * total_energy,
             kmesh=mesh or (1, 1, 1),
             electrons=mol.nelectron if getattr(mean_field, "mu0", None) is None else None,
-            origin={
-                "program": f"PySCF {__version__}",
-                **method_of(getattr(mean_field, "xc", "HF"), names),
-            },
+            origin={"program": f"PySCF {__version__}", **method},
             notes=tuple(notes),
             forces=forces,
         )

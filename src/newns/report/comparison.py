@@ -75,18 +75,10 @@ def runs_table(comparison: Comparison) -> Table:
 
 def trends_table(comparison: Comparison) -> Table:
     """Return the trends, from the best."""
-    rows = [
-        [
-            trend.name,
-            trend.parameters,
-            *(
-                None if x is None else round(x, 3)
-                for x in (trend.error, trend.slope, trend.correlation)
-            ),
-            "yes" if trend.follows else "no",
-        ]
-        for trend in comparison.trends
-    ]
+    rows = []
+    for trend in comparison.trends:
+        fit = (x and round(x, 3) for x in (trend.error, trend.slope, trend.correlation))
+        rows.append([trend.name, trend.parameters, *fit, "yes" if trend.follows else "no"])
     headers = ["predicted from", "fitted", "error (eV)", "slope", "r", "follows"]
     return Table("What the adsorption energy follows, by leave-one-out", headers, rows)
 

@@ -108,12 +108,8 @@ def _cuts(grid: GridLandscape) -> list[tuple[tuple[str, str], Any, Any, RealArra
     surface, lowest = grid.nodes.layout.surface, grid.geometry()[2]
     top, steps = surface.positions[0, :2], np.mgrid[-2:3, -2:3].reshape(2, -1).T @ cell
     sites = [surface.images(point[:2])[0][:, None] + steps - top for point in grid.points]
-    runs = np.concatenate(
-        [
-            np.insert(images.reshape(-1, 2), 2, point[2], axis=1)
-            for images, point in zip(sites, grid.points, strict=True)
-        ]
-    )
+    pairs = zip(sites, grid.points[:, 2], strict=True)
+    runs = np.vstack([np.insert(images.reshape(-1, 2), 2, z, axis=1) for images, z in pairs])
     # The cell's long diagonal passes the top site, the hollows and a bridge.
     diagonal = max(cell[0] + cell[1], cell[0] - cell[1], key=lambda v: round(v @ v, 2))
     length = np.linalg.norm(diagonal)

@@ -11,17 +11,11 @@ from newns.report.charts import Chart, Table
 def lifetime_table(found: Lifetimes) -> Table:
     """Return each lifetime with its interval, its linewidth and its errors by source."""
     headers = ["Mode", "Motion", "Lifetime (interval)", "ħω (eV)", "Width (meV)", "Errors"]
-    rows = [
-        [
-            each.mode,
-            each.motion,
-            each.summary() + (", see the warning" if each.warnings else ""),
-            f"{each.quantum:.4g}",
-            rounded(each.linewidth, 3),
-            _errors(each),
-        ]
-        for each in found
-    ]
+    rows = []
+    for each in found:
+        lifetime = each.summary() + (", see the warning" if each.warnings else "")
+        energies = f"{each.quantum:.4g}", rounded(each.linewidth, 3)
+        rows.append([each.mode, each.motion, lifetime, *energies, _errors(each)])
     return Table("Vibrational lifetimes, by the golden rule", headers, rows)
 
 
@@ -31,16 +25,11 @@ def lifetime_chart(result: Lifetime) -> Chart:
     names = [f"σ = {width:.2g} eV" if width else "no smearing" for width in result.smearings]
     table = np.where(np.isfinite(result.table), result.table, np.nan)
     ends = {"lower end": result.low, "upper end": result.high} if result.high < math.inf else {}
-    return Chart(
-        f"{result.mode}, {result.motion}: {result.summary()}",
-        sides,
-        dict(zip(names, table.T, strict=True))
-        | {name: np.full(len(sides), end) for name, end in ends.items()},
-        "lifetime (ps)",
-        "k-points along the mesh's side",
-        dashed=tuple(ends),
-        main=names[len(names) // 2],
-    )
+    curves = dict(zip(names, table.T, strict=True))
+    curves |= {name: np.full(len(sides), end) for name, end in ends.items()}
+    title = f"{result.mode}, {result.motion}: {result.summary()}"
+    axes = "lifetime (ps)", "k-points along the mesh's side"
+    return Chart(title, sides, curves, *axes, dashed=tuple(ends), main=names[len(names) // 2])
 
 
 def _errors(result: Lifetime) -> str:

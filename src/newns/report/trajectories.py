@@ -97,15 +97,10 @@ def relaxation_figure(relaxation: VibrationalRelaxation) -> Figure:
     peaks = relaxation.populations.max(axis=0)
     fullest = sorted(v for v in np.argsort(-peaks)[:DRAWN_LEVELS] if peaks[v] > 0.005)
     shares = {f"v = {level}": relaxation.populations[:, level] for level in fullest}
+    energy = {"mean": relaxation.energy}
     charts = [
         Chart("Populations", times, shares, "Population", "Time (ps)"),
-        Chart(
-            "Energy above the well's bottom",
-            times,
-            {"mean": relaxation.energy},
-            "Energy (eV)",
-            "Time (ps)",
-        ),
+        Chart("Energy above the well's bottom", times, energy, "Energy (eV)", "Time (ps)"),
     ]
     return chart_figure(charts, f"From v = {settings['level']}, at {settings['temperature_K']:g} K")
 

@@ -1,5 +1,6 @@
 """An analysis as tables, charts and a record."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -45,13 +46,11 @@ def heading(analysis: Analysis, verdict: Verdict) -> str:
 def summary_table(analysis: Analysis) -> Table:
     """Return a row for each assumption."""
     headers = ["assumption", "verdict", "measure", "value", "window (eV)", "E_hyb changes by (eV)"]
-    rows = [
-        [
-            *(heading(analysis, v), v.verdict, v.measure, _rounded(v.value)),
-            *("{:g} to {:g}".format(*v.window).replace("-inf", "−∞"), _rounded(v.energy_change)),
-        ]
-        for v in analysis.verdicts.values()
-    ]
+    rows = []
+    for v in analysis.verdicts.values():
+        window = "{:g} to {:g}".format(*v.window).replace("-inf", "−∞")
+        numbers = _rounded(v.value), window, _rounded(v.energy_change)
+        rows.append([heading(analysis, v), v.verdict, v.measure, *numbers])
     if analysis.lifetime is not None:
         headers.append(f"lifetime, from {analysis.lifetime:.3g} (ps)")
         for row, verdict in zip(rows, analysis.verdicts.values(), strict=True):
@@ -92,13 +91,9 @@ def verdict_charts(
         return path_charts(analysis, landscape, f"{title}: ")
     delta = analysis.delta
     assumed = "d part + constant" if verdict.assumption == "d band" else "best fit"
+    curves = {"Δ": delta} | ({} if verdict.fit is None else {assumed: verdict.fit})
     return [
-        Chart(
-            f"{title}: {name}",
-            energies,
-            {"Δ": delta[at]} | ({} if verdict.fit is None else {assumed: verdict.fit[at]}),
-            main="Δ",
-        )
+        Chart(f"{title}: {name}", energies, _picked(curves, at), main="Δ")
         for name, at in distinct_curves(analysis.model, delta).items()
     ]
 
@@ -123,14 +118,10 @@ def path_charts(analysis: Analysis, landscape: Landscape | None, prefix: str = "
     widest = max(models, key=lambda model: model.spins)
     table = analysis.curves[points]
     joined = np.concatenate(list(table), axis=-1)
+    curves = dict(zip(names, table, strict=True))
     return [
-        Chart(
-            f"{prefix}{name}",
-            energies,
-            dict(zip(names, table[:, spin, i], strict=True)),
-            ordered=True,
-        )
-        for name, (spin, i) in distinct_curves(widest, joined).items()
+        Chart(f"{prefix}{name}", energies, _picked(curves, at), ordered=True)
+        for name, at in distinct_curves(widest, joined).items()
     ]
 
 
@@ -144,16 +135,15 @@ def part_charts(analysis: Analysis, by: str) -> list[Chart]:
         parts = {name: cells * part for name, part in parts.items() if name != REST}
     whole = np.sum(list(parts.values()), axis=0)
     total = "total" if "total" not in parts else "sum of all"
+    curves = parts if by == IRREP else {total: whole, **parts}
     return [
-        Chart(
-            f"{name}, by {by}",
-            energies,
-            ({} if by == IRREP else {total: whole[at]}) | {k: p[at] for k, p in parts.items()},
-            label,
-            main=total,
-        )
+        Chart(f"{name}, by {by}", energies, _picked(curves, at), label, main=total)
         for name, at in distinct_curves(model, np.concatenate(list(parts.values()), -1)).items()
     ]
+
+
+def _picked(curves: Mapping[str, RealArray], at: tuple[int, int]) -> dict[str, RealArray]:
+    return {name: curve[at] for name, curve in curves.items()}
 
 
 def curve_columns(analysis: Analysis, by: str | None) -> dict[str, RealArray]:
@@ -175,6 +165,12 @@ def curve_columns(analysis: Analysis, by: str | None) -> dict[str, RealArray]:
 def analysis_record(analysis: Analysis) -> dict[str, Any]:
     """Return everything but the curves, for JSON."""
     model = analysis.model
+    same = ("assumption", "definition", "verdict", "measure", "value", "details", "note")
+    verdicts = [
+        {key: getattr(v, key) for key in same}
+        | {"window_eV": v.window, "energy_change_eV": v.energy_change, "lifetime_ps": v.lifetime}
+        for v in analysis.verdicts.values()
+    ]
     return {
         "origin": dict(model.origin),
         "settings": {**model.settings, "broadening": model.broadening},
@@ -182,16 +178,7 @@ def analysis_record(analysis: Analysis) -> dict[str, Any]:
         "point_group": analysis.point_group,
         "irreps": analysis.irreps,
         "lifetime_ps": analysis.lifetime,
-        "verdicts": [
-            {
-                **{key: getattr(v, key) for key in ("assumption", "definition", "verdict")},
-                **{key: getattr(v, key) for key in ("measure", "value", "details", "note")},
-                "window_eV": v.window,
-                "energy_change_eV": v.energy_change,
-                "lifetime_ps": v.lifetime,
-            }
-            for v in analysis.verdicts.values()
-        ],
+        "verdicts": verdicts,
         "shares": {by: analysis.shares(by) for by in analysis.parts},
         "warnings": model.warnings,
     }

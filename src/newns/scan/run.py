@@ -154,16 +154,15 @@ class _Progress:
     def evaluate(self, scan: Scan, results: Results | None) -> ScanResult:
         """Return what became of the points, and what they give."""
         slots = {point: self.slot(point) for point in scan.all_points}
-        outcomes = [
-            Outcome(
-                point.label,
-                self._status[slot],
+        outcomes = []
+        for point, slot in slots.items():
+            files = (
                 slot.archive if slot.finished else None,
                 slot.log if slot.log.is_file() else None,
-                self._failures.get(slot),
             )
-            for point, slot in slots.items()
-        ]
+            outcomes.append(
+                Outcome(point.label, self._status[slot], *files, self._failures.get(slot))
+            )
         if isinstance(given := scan.companions.bulk, Path):
             outcomes.append(Outcome(BULK_LABEL, "adopted", given.absolute(), None, None))
         findings = Findings()

@@ -49,15 +49,13 @@ def project_along(
                     "them, or keep more orbitals."
                 )
                 warn(doubts[point][-1])
-    return tuple(
-        replace(
-            model.project(matrix_power(model.s_aa, -0.5) @ frames[point]),
-            labels=chosen.labels,
-            recipe=replace(model.recipe, orbitals=chosen.recipe.orbitals),
-            doubts=(*model.doubts, *doubts[point]),
-        )
-        for point, model in enumerate(models)
-    )
+    found = []
+    for point, model in enumerate(models):
+        kept = model.project(matrix_power(model.s_aa, -0.5) @ frames[point])
+        recipe = replace(model.recipe, orbitals=chosen.recipe.orbitals)
+        every = (*model.doubts, *doubts[point])
+        found.append(replace(kept, labels=chosen.labels, recipe=recipe, doubts=every))
+    return tuple(found)
 
 
 def follow_orbitals(chosen: Projection, h: Array, s: Array) -> tuple[Array, list[str]]:

@@ -54,13 +54,9 @@ class SemiEllipses:
         # Δ has many peaks, and so has the error: start from the best of a grid of band edges.
         starts, shapes = self._candidates
         limits = (low - span, np.log(span / len(values))), (high + span, np.log(_WIDEST * span))
-        best = min(
-            (
-                least_squares(misses, starts[i], bounds=limits, gtol=1e-14, max_nfev=60)
-                for i in np.argsort(shapes @ scaled)[-3:]
-            ),
-            key=lambda result: result.cost,
-        )
+        likeliest = (starts[i] for i in np.argsort(shapes @ scaled)[-3:])
+        fits = (least_squares(misses, x, bounds=limits, gtol=1e-14, max_nfev=60) for x in likeliest)
+        best = min(fits, key=lambda result: result.cost)
         centre, width = float(best.x[0]), float(np.exp(best.x[1]))
         return centre, width, best_multiple(values, self.shape(centre, width))
 

@@ -90,20 +90,16 @@ class FrictionComparison:
     def record(self) -> dict[str, Any]:
         """Return everything for JSON."""
         modes = range(len(self.modes))
+        keys = "method", "orbitals", "tensor_per_ps"
+        values = ((f.friction.method, f.orbitals, f.friction.tensor) for f in self.formulas)
+        tensors = [dict(zip(keys, each, strict=True)) for each in values]
         return {
             **(self.lifetimes.record() if self.lifetimes else {"lifetimes": []}),
             "settings": self.settings,
             "modes": self.modes,
             "directions": self.formulas[0].friction.directions,
             "results": [each.row(mode) for mode in modes for each in self.formulas],
-            "tensors": [
-                {
-                    "method": each.friction.method,
-                    "orbitals": each.orbitals,
-                    "tensor_per_ps": each.friction.tensor,
-                }
-                for each in self.formulas
-            ],
+            "tensors": tensors,
         }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from newns.arrays import Array, RealArray, matrix_power
+from newns.arrays import Array, RealArray
 from newns.landscape.grid.bases import Basis, Turn
 
 _BATCH_ELEMENTS = 2**21
@@ -47,9 +47,8 @@ class Field:
 
     def __call__(self, points: RealArray) -> Array:
         """Return the values, (..., *shape)."""
-        values = in_batches(
-            self._values, points, self.coefficients[0].size + len(self.coefficients)
-        )
+        size = self.coefficients[0].size + len(self.coefficients)
+        values = in_batches(self._values, points, size)
         return values.reshape((*points.shape[:-1], *self.shape))
 
     def with_gradient(self, points: RealArray) -> Array:
@@ -78,25 +77,6 @@ class Field:
         count, *rest = self.coefficients.shape
         flat = functions.reshape(-1, count) @ self.coefficients.reshape(count, -1)
         return np.asarray(flat.reshape(*functions.shape[:-1], *rest))
-
-
-@dataclass(frozen=True, eq=False)
-class PositiveField:
-    """Positive matrices that stay positive between the points: the square of their roots' field."""
-
-    root: Field
-
-    @classmethod
-    def through(
-        cls, basis: Basis, height_axis: int, points: RealArray, values: Array, turn: Turn | None
-    ) -> "PositiveField":
-        """Interpolate matrices, (points, ..., n, n)."""
-        return cls(Field.through(basis, height_axis, points, matrix_power(values, 0.5), turn))
-
-    def __call__(self, points: RealArray) -> Array:
-        """Return the matrices."""
-        root = self.root(points)
-        return np.asarray(root @ root)
 
 
 def in_batches(function: Callable[[RealArray], Array], points: RealArray, size: int) -> Array:

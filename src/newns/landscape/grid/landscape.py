@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,10 @@ from newns.landscape.contracts import Space
 from newns.landscape.energies import hybridization_energies
 from newns.landscape.formats import GRID_VERSION, write_points
 from newns.landscape.grid.doubts import coarse_doubts, onset_doubts, overshoot_doubts
-from newns.landscape.grid.field import Field, PositiveField
+from newns.landscape.grid.field import Field
 from newns.landscape.grid.layouts import Layout, in_space, layout_of
 from newns.landscape.grid.models import followed_over, orbital_turn
-from newns.landscape.grid.nodes import Nodes
+from newns.landscape.grid.nodes import AtPoints, Nodes
 from newns.landscape.grid.tensors import whole_tensor
 from newns.landscape.grid.wall import Wall
 from newns.landscape.interpolation import gap_warnings
@@ -186,9 +186,9 @@ class GridLandscape:
         """
         errors = {}
         reached = self.dft_energy < self.dft_energy.min() + REACHED
-        turned = self._twinned_nodes.positive_interpolation(_turn_tensor)
+        turned = partial(self._twinned_nodes.positive_field, turn=_turn_tensor)
         for unit, nodes, values, interpolation, counted in (
-            ("eV", self.nodes, self._left_by_wall, self.nodes.interpolation(), reached),
+            ("eV", self.nodes, self._left_by_wall, self.nodes.field, reached),
             ("per_ps", self._twinned_nodes, self.friction, turned, reached[self.twinned]),
         ):
             for name in ("height", nodes.layout.place_name):
@@ -320,7 +320,7 @@ class GridLandscape:
         weights = 1 / (1 + self.dft_energy - self.dft_energy.min())
 
         def misses(values: RealArray) -> RealArray:
-            indices, errors = nodes.left_out(values, nodes.interpolation(), nodes.layout.place_name)
+            indices, errors = nodes.left_out(values, nodes.field, nodes.layout.place_name)
             return np.asarray(errors * weights[indices, None])
 
         return wall.fitted(self.points, self.dft_energy, misses)
@@ -342,7 +342,7 @@ class GridLandscape:
         return self.nodes.part(self.twinned)
 
     @cached_property
-    def _friction(self) -> PositiveField:
+    def _friction(self) -> AtPoints:
         return self._twinned_nodes.positive_field(self.friction, _turn_tensor)
 
     def __repr__(self) -> str:

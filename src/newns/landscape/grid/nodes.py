@@ -6,17 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from newns.arrays import Array, IntArray, RealArray
+from newns.arrays import Array, IntArray, RealArray, matrix_power
 from newns.errors import InputError
 from newns.landscape.grid.bases import Basis, Turn
-from newns.landscape.grid.field import Field, PositiveField
+from newns.landscape.grid.field import Field
 from newns.landscape.grid.layouts import Layout, first_equal
 
 MAX_POINTS = 5000
 LEAST_HEIGHTS = 4  # what a cubic needs
 
-Interpolation = Callable[[RealArray, Array], Callable[[RealArray], Array]]
-"""From points and their values, gives a function of any point."""
+AtPoints = Callable[[RealArray], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,25 +66,17 @@ class Nodes:
         """What interpolates across a height."""
         return self.layout.basis(self.places)
 
-    def field(self, values: Array, turn: Turn | None = None) -> Field:
-        """Interpolate one value at each point."""
-        return self.interpolation(turn)(self.points, values)
+    def field(self, values: Array, turn: Turn | None = None, at: RealArray | None = None) -> Field:
+        """Interpolate one value at each point, or at each of a part of them, `at`."""
+        points = self.points if at is None else at
+        return Field.through(self.basis, self.layout.height_axis, points, values, turn)
 
-    def positive_field(self, values: Array, turn: Turn | None) -> PositiveField:
-        """Interpolate one positive matrix, or stack of them, at each point."""
-        return self.positive_interpolation(turn)(self.points, values)
-
-    def interpolation(self, turn: Turn | None = None) -> Callable[[RealArray, Array], Field]:
-        """Return what makes a field from any part of the points."""
-        axis = self.layout.height_axis
-        return lambda points, values: Field.through(self.basis, axis, points, values, turn)
-
-    def positive_interpolation(
-        self, turn: Turn | None
-    ) -> Callable[[RealArray, Array], PositiveField]:
-        """Return the same for positive matrices."""
-        axis = self.layout.height_axis
-        return lambda points, values: PositiveField.through(self.basis, axis, points, values, turn)
+    def positive_field(
+        self, values: Array, turn: Turn | None, at: RealArray | None = None
+    ) -> AtPoints:
+        """Interpolate positive matrices by their square roots, so that they stay positive."""
+        root = self.field(matrix_power(values, 0.5), turn, at)
+        return lambda points: np.linalg.matrix_power(root(points), 2)
 
     def part(self, indices: IntArray) -> "Nodes":
         """Return some of the points."""
@@ -105,7 +96,7 @@ class Nodes:
         return np.asarray(((points > low - 2e-3) & (points < high + 2e-3)).all(axis=1))
 
     def left_out(
-        self, values: Array, interpolation: Interpolation, name: str
+        self, values: Array, field: Callable[..., AtPoints], name: str
     ) -> tuple[IntArray, Array]:
         """Leave out each height, or each place, in turn. Return those points, and the errors."""
         indices, errors = [np.zeros(0, int)], [values[:0]]
@@ -113,7 +104,7 @@ class Nodes:
             others = Nodes(self.layout, self.points[~group], self.columns[~group])
             missing = np.flatnonzero(group & others.covers(self.points))
             if len(missing):
-                found = interpolation(others.points, values[~group])(self.points[missing])
+                found = field(values[~group], at=others.points)(self.points[missing])
                 indices.append(missing)
                 errors.append(found - values[missing])
         return np.concatenate(indices), np.concatenate(errors)

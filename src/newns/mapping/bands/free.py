@@ -75,14 +75,11 @@ def _setting_doubts(bands: Bands, free: Bands) -> list[str]:
 def core_shells(orbitals: Orbitals, bands: Bands, states: States) -> dict[tuple[int, int], int]:
     """Count the semicore shells among the χ of each atom and l."""
     energies = _shell_energies(orbitals, states)
-    return {
-        (atom, l): core_levels(
-            int(bands.atoms.numbers[atom]),
-            l,
-            energies[(orbitals.atom == atom) & (orbitals.l == l) & (orbitals.m == 0)],
-        )
-        for atom, l in np.unique(np.c_[orbitals.atom, orbitals.l], axis=0).tolist()
-    }
+    cores = {}
+    for atom, l in np.unique(np.c_[orbitals.atom, orbitals.l], axis=0).tolist():
+        radial = energies[(orbitals.atom == atom) & (orbitals.l == l) & (orbitals.m == 0)]
+        cores[atom, l] = core_levels(int(bands.atoms.numbers[atom]), l, radial)
+    return cores
 
 
 def _shell_energies(orbitals: Orbitals, states: States) -> RealArray:

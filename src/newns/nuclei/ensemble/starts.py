@@ -150,12 +150,10 @@ def _turning_points(surface: Surface, well: Well, energy: float) -> tuple[float,
     """Return where the ground state first rises `energy` above the bottom, or else the rims."""
     grid, total = surface.grid, well.bottom + energy
     above = grid[(surface.energy(grid) > total) & (grid >= well.left) & (grid <= well.right)]
+    sides = above[above < well.center][::-1], above[above > well.center]
     left, right = (
         brentq(lambda r: surface.energy(r) - total, well.center, side[0]) if len(side) else rim
-        for side, rim in (
-            (above[above < well.center][::-1], well.left),
-            (above[above > well.center], well.right),
-        )
+        for side, rim in zip(sides, (well.left, well.right), strict=True)
     )
     return left, right
 

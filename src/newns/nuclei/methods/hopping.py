@@ -134,11 +134,10 @@ class SurfaceHopping(Motion):
     ) -> None:
         super().__init__(states, position, velocity)
         landscape, self._rng, self._decoheres = states.landscape, rng, decoheres
+        spins = zip(self._frame.spins, landscape.electrons, strict=True)
         self.determinants = [
             Determinant(spin, thermal_configuration(levels.energies, electrons, kt, rng))
-            for spin, (levels, electrons) in enumerate(
-                zip(self._frame.spins, landscape.electrons, strict=True)
-            )
+            for spin, (levels, electrons) in enumerate(spins)
             for _ in range(landscape.degeneracy)
         ]
         self._acceleration = self._force() / self._inertia

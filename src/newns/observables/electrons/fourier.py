@@ -29,11 +29,6 @@ class Panels:
     values: ComplexArray
     """Of shape (panels, ORDER, components)."""
 
-    @property
-    def energies(self) -> RealArray:
-        """The nodes, of shape (panels, ORDER)."""
-        return self.centres[:, None] + self.half_width * _legendre_fit()[0]
-
 
 def resolve(
     function: Callable[[RealArray], ComplexArray],

@@ -87,6 +87,7 @@ def read_abacus(path: Path, *, fermi_energy: float | None = None) -> Calculation
         level = _fermi_level(files, log, notes) if fermi_energy is None else fermi_energy
         asked = inputs.settings.get("dft_functional", "default")
         functional = log.functional if asked == "default" else asked
+        method = method_of(functional, inputs.basis_names(), inputs.pseudopotentials())
         calc = Calculation(
             atoms,
             orbitals,
@@ -96,11 +97,7 @@ def read_abacus(path: Path, *, fermi_energy: float | None = None) -> Calculation
             total_energy=log.total_energy,
             kmesh=inputs.kmesh() if periodic else (1, 1, 1),
             electrons=last_number("^", inputs.settings.get("nelec", "")) or log.electrons,
-            origin={
-                "program": log.program,
-                "path": str(folder),
-                **method_of(functional, inputs.basis_names(), inputs.pseudopotentials()),
-            },
+            origin={"program": log.program, "path": str(folder), **method},
             notes=tuple(notes),
             forces=log.forces,
         )

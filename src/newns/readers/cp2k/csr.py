@@ -38,19 +38,13 @@ class CsrFile:
 
 def list_files(folder: Path) -> list[CsrFile]:
     """Return the Kohn–Sham and overlap files in a folder, whatever run they belong to."""
-    return [
-        CsrFile(
-            path,
-            name["prefix"],
-            name["matrix"],
-            int(name["spin"]),
-            name["space"] or "",
-            int(name["number"] or 1),
-            tuple(map(int, re.findall(r"\d+", name["steps"] or ""))),
-        )
-        for path in folder.iterdir()
-        if (name := _NAME.fullmatch(path.name)) and not path.name.startswith("._")
-    ]
+    files = []
+    for path in folder.iterdir():
+        if (name := _NAME.fullmatch(path.name)) and not path.name.startswith("._"):
+            prefix, matrix, spin, space, number, steps = name.groups("")
+            counts = int(number or 1), tuple(map(int, re.findall(r"\d+", steps)))
+            files.append(CsrFile(path, prefix, matrix, int(spin), space, *counts))
+    return files
 
 
 def of_project(files: list[CsrFile], project: str) -> list[CsrFile]:

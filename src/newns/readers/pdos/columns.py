@@ -93,9 +93,8 @@ def _split(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return [*map(str.strip, line.split(separator))]
     try:
-        return [
-            *map(str.strip, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return [*map(str.strip, cells)]
     except csv.Error:
         return [line]
 
@@ -232,10 +231,8 @@ def _names(above: list[str], separator: str, width: int) -> list[str]:
             if _holds_numbers(names):
                 break
             if not all(map(_UNIT.fullmatch, names)):
-                return [
-                    f"{name} {unit}".strip()
-                    for name, unit in zip_longest(names, units, fillvalue="")
-                ]
+                pairs = zip_longest(names, units, fillvalue="")
+                return [f"{name} {unit}".strip() for name, unit in pairs]
             units = names[:width]
             break
     return units

@@ -101,9 +101,8 @@ def read_table(path: PathLike) -> PdosTable:
         )
     named = not whole and not any(column.element for column in columns)
     labels = tuple(column.name for column in spins[0]) if named else None
-    return PdosTable(
-        energies, pdos / header.spins, labels, (*notes, *header.notes), tuple(doubts), header
-    )
+    notes += header.notes
+    return PdosTable(energies, pdos / header.spins, labels, tuple(notes), tuple(doubts), header)
 
 
 def _unit(words: list[str]) -> float | None:

@@ -78,19 +78,13 @@ def render_page(title: str, parts: list[Section]) -> str:
         "plotted": _plotted,
         "typeset": _typeset,
     }
-    return (
-        environment.from_string(template)
-        .render(
-            title=title,
-            subtitle=f"A report by newns {newns.__version__}. Energies are from the Fermi level.",
-            sections=parts,
-            style=style,
-            script=script,
-            # The page's policy lets this one script run, and nothing be fetched.
-            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        )
-        .lstrip()
-    )
+    subtitle = f"A report by newns {newns.__version__}. Energies are from the Fermi level."
+    # The page's policy lets this one script run, and nothing be fetched.
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = environment.from_string(template, {"style": style, "script": script})
+    return page.render(
+        title=title, subtitle=subtitle, sections=parts, script_hash=script_hash
+    ).lstrip()
 
 
 def _typeset(text: Any, literal: bool = False) -> Markup:

@@ -64,16 +64,11 @@ def structure_views(source: Source) -> list[View]:
             depth = (heights.max() - z[i]) / max(np.ptp(heights), 1)
             colour = jmol_colors[min(number, len(jmol_colors) - 1)] * (1 - 0.4 * depth)
             colour = colour if home[i] else 0.55 + 0.45 * colour
-            discs.append(
-                Disc(
-                    round(x[i], 3),
-                    round(-upward[i], 3),
-                    round(max(0.45, 0.8 * covalent_radii[number]), 3),
-                    "#" + bytes(np.round(255 * colour).astype(np.uint8)).hex(),
-                    f"{atoms.symbols[index[i]]}, atom {index[i]}",
-                    str(index[i]) if home[i] else "",
-                )
-            )
+            circle = x[i], -upward[i], max(0.45, 0.8 * covalent_radii[number])
+            fill = "#" + bytes(np.round(255 * colour).astype(np.uint8)).hex()
+            texts = f"{atoms.symbols[index[i]]}, atom {index[i]}", str(index[i]) if home[i] else ""
+            across, down, radius = np.round(circle, 3).tolist()
+            discs.append(Disc(across, down, radius, fill, *texts))
         corners = np.array([x[home], -upward[home]])
         low, size = corners.min(axis=1) - 2.2, np.ptp(corners, axis=1) + 4.4
         cell = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ lattice * [1, -1]
