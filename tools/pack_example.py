@@ -18,6 +18,7 @@ import zipfile
 import numpy as np
 
 import newns
+from newns.electronic.lattice import all_cells
 from newns.electronic.npz import write_array
 from newns.examples.catalogue import DATA, elements_of, example
 from newns.examples.packing import Elements, guessed
@@ -56,8 +57,7 @@ def pack(calc, path, bits, guess, elements_of):
 def _elements(calc, like):
     """Take the elements that `like` has or, without it, all that are not zero."""
     matrices = (*calc.hamiltonian, calc.overlap)
-    every = np.concatenate([matrix.translations for matrix in matrices])
-    cells = like.cells if like else np.unique(every, axis=0)
+    cells = like.cells if like else all_cells(matrices)
     blocks = np.array([[matrix.block(cell) for cell in cells] for matrix in matrices])
     home = ~cells.any(axis=1)
     blocks[:, home] = np.triu(blocks[:, home])

@@ -98,12 +98,8 @@ def command(
       newns export co.h5 --hubbard-u 4 --hund-j 0.9 --double-counting fll --triqs impurity.h5
       newns export modes/ --friction friction_tensor.out
     """
-    paths, matsubara, tables, output = (
-        files.checked(sources),
-        files.matsubara,
-        files.tables,
-        files.output,
-    )
+    paths = files.checked(sources)
+    matsubara, tables, output = files.matsubara, files.tables, files.output
     if matsubara or files.triqs or files.qutip:
         require_positive("the temperature", grids.temperature)
     rule = _double_counting(double_counting, subtract_mean_field)

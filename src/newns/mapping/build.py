@@ -50,7 +50,7 @@ def build(
     model = route(calc, request)
     said = len(model.doubts)
     model = keeping(model, choice)
-    warn(*(*model.warnings[:said], *model.warnings[len(model.doubts) :]))
+    warn(*model.warnings[:said], *model.warnings[len(model.doubts) :])
     return model
 
 

@@ -154,15 +154,16 @@ class _Progress:
     def evaluate(self, scan: Scan, results: Results | None) -> ScanResult:
         """Return what became of the points, and what they give."""
         slots = {point: self.slot(point) for point in scan.all_points}
-        outcomes = []
-        for point, slot in slots.items():
-            files = (
+        outcomes = [
+            Outcome(
+                point.label,
+                self._status[slot],
                 slot.archive if slot.finished else None,
                 slot.log if slot.log.is_file() else None,
+                self._failures.get(slot),
             )
-            outcomes.append(
-                Outcome(point.label, self._status[slot], *files, self._failures.get(slot))
-            )
+            for point, slot in slots.items()
+        ]
         if isinstance(given := scan.companions.bulk, Path):
             outcomes.append(Outcome(BULK_LABEL, "adopted", given.absolute(), None, None))
         findings = Findings()

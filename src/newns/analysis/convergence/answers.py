@@ -184,10 +184,8 @@ class Lifetimes:
 
     def _repr_html_(self) -> str:
         rows = [[each.mode, each.motion, each.summary()] for each in self.results]
-        title, header = (
-            ("Vibrational lifetimes", "by the golden rule"),
-            ("Mode", "Motion", "Lifetime"),
-        )
+        title = "Vibrational lifetimes", "by the golden rule"
+        header = "Mode", "Motion", "Lifetime"
         return notebook_view(*title, header, rows, self.notes, self.warnings)
 
 

@@ -123,7 +123,7 @@ def impurity(
     """
     rule = find_rule(double_counting)
     problem = Impurity.of(require_model(model), hubbard_u, hund_j, rule, spin_average)
-    warn(*(*problem.interaction.doubts(), *_doubts(problem)))
+    warn(*problem.interaction.doubts(), *_doubts(problem))
     return problem
 
 

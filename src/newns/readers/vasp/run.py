@@ -138,8 +138,9 @@ def _method(outcar: str, radial: dict[str, str]) -> dict[str, object]:
     tags = dict(re.findall(r"(?m)^ *(GGA|METAGGA|LEXCH) *= *([A-Za-z0-9]{2,})", outcar))
     functional = tags.get("METAGGA") or tags.get("GGA") or tags.get("LEXCH")
     cutoff = last_number("ENCUT +=", outcar)
-    basis, potentials = cutoff and f"plane waves, {cutoff:g} eV", {s: title for title, s in titles}
-    return {"radial_functions": radial, **method_of(functional, basis or None, potentials)}
+    basis = f"plane waves, {cutoff:g} eV" if cutoff else None
+    potentials = {symbol: title for title, symbol in titles}
+    return {"radial_functions": radial, **method_of(functional, basis, potentials)}
 
 
 def _radial_notes(radial: dict[str, str]) -> list[str]:

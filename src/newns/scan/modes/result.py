@@ -174,8 +174,7 @@ def _lifetimes(
         keywords.pop("damping", None)  # it is for in-phase motion, which needs the frequencies
         return lifetimes(runs, **keywords)
     quanta = vibrations.quanta.clip(_LEAST_QUANTUM).round(8)
-    if keywords.get("motion") is None:  # an unstable mode's in-phase value is dropped below
-        quanta[vibrations.quanta <= 0] = quanta.max()
+    quanta[vibrations.quanta <= 0] = quanta.max()  # an unstable mode's value is dropped below
     keywords |= {"directions": vibrations.directions, "names": vibrations.names}
     found = lifetimes(runs, quantum=quanta if in_phase else None, **keywords)
     unstable = {name for name, x in zip(vibrations.names, vibrations.quanta, strict=True) if x <= 0}

@@ -53,6 +53,7 @@ def _candidates(grid: RealArray, mixture: RealArray, near: list[RealArray]) -> I
     from scipy.interpolate import AAA  # slow to import
 
     for digits in range(4, 13):
+        # AAA may warn that it has not converged; the caller checks the error.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             poles = AAA(grid, mixture, rtol=10.0**-digits, max_terms=200, clean_up=False).poles()
         yield poles[poles.imag > np.diff(near[0][:2])]

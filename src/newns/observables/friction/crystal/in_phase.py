@@ -23,9 +23,8 @@ _SMALL = 15  # orbitals; a k-point of so few is cheap, so the limits of work are
 _FINE_MESH = 900  # k-points; a finer start does not widen them further
 _MAX_ENERGIES = 12
 _ITERATIONS = 16
-_POLE_PARTS = (
-    np.array([[[0, -1j], [1j, 0]], [[0, 1], [1, 0]]]) / 2
-)  # give (R − R†)/2i and (R + R†)/2
+# Between the columns right and left of a residue R, these give (R − R†)/2i and (R + R†)/2.
+_POLE_PARTS = np.array([[[0, -1j], [1j, 0]], [[0, 1], [1, 0]]]) / 2
 
 
 def in_phase_traces(
